@@ -1,0 +1,34 @@
+// Package fault holds the causes of failure that the solvers share. The public
+// packages export them under the same names.
+package fault
+
+import (
+	"errors"
+	"fmt"
+)
+
+// The causes of failure, for errors.Is.
+var (
+	// ErrInvalid marks an argument that cannot be used.
+	ErrInvalid = errors.New("invalid argument")
+	// ErrNotGenerator marks an operator with a negative rate or a row that does not sum to zero.
+	ErrNotGenerator = errors.New("not a generator")
+	// ErrNotFinite marks a product or a result that is NaN or overflows.
+	ErrNotFinite = errors.New("NaN or Inf")
+	// ErrUnsupported marks a request that needs a capability which the operator lacks.
+	ErrUnsupported = errors.New("not supported by this operator")
+	// ErrProductLimit marks a solve that used up its products.
+	ErrProductLimit = errors.New("the limit on products was reached; raise it or loosen the tolerance")
+	// ErrAccuracy marks a tolerance that the method cannot reach.
+	ErrAccuracy = errors.New("the tolerance is out of reach")
+)
+
+// Invalid returns an error that wraps [ErrInvalid].
+func Invalid(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrInvalid, fmt.Sprintf(format, args...))
+}
+
+// RowSumSlack is how far a generator's row may be from summing to zero,
+// relative to the sum of its magnitudes: the rounding of a diagonal that was
+// computed in float64, in any order, from a row of any usual length.
+const RowSumSlack = 0x1p-46
