@@ -1,0 +1,69 @@
+package operator
+
+import "sync"
+
+// freeList lends vectors, all of one length, to concurrent products. Unlike a
+// sync.Pool it keeps them through garbage collections, so a warm product never
+// allocates.
+type freeList struct {
+	mu   sync.Mutex
+	free [][]float64
+}
+
+// get returns a vector of length n with arbitrary contents.
+func (l *freeList) get(n int) []float64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	last := len(l.free) - 1
+	if last < 0 {
+		return make([]float64, n)
+	}
+	x := l.free[last]
+	l.free = l.free[:last]
+	return x
+}
+
+func (l *freeList) put(x []float64) {
+	l.mu.Lock()
+	l.free = append(l.free, x)
+	l.mu.Unlock()
+}
+
+// add sets dst += f(x).
+func (l *freeList) add(f mapping, dst, x []float64) {
+	term := l.get(len(dst))
+	f(term, x)
+	addTo(dst, term)
+	l.put(term)
+}
+
+// addRange sets dst[lo:hi] += f(x)[lo:hi]. As f writes into a vector of full
+// length, it is given dst itself, while the old values wait on the stack.
+func addRange(f func(dst, x []float64, lo, hi int), dst, x []float64, lo, hi int) {
+	const short, long = 128, 4096 // a short range does not pay for clearing a long buffer
+	var old []float64
+	if hi-lo <= short {
+		old = make([]float64, short)
+	} else {
+		old = make([]float64, long)
+	}
+	for lo < hi {
+		end := lo + copy(old, dst[lo:hi])
+		f(dst, x, lo, end)
+		addTo(dst[lo:end], old)
+		lo = end
+	}
+}
+
+// addTo sets dst += x, over the length of dst.
+func addTo(dst, x []float64) {
+	for ; len(dst) >= 4 && len(x) >= 4; dst, x = dst[4:], x[4:] {
+		dst[0] += x[0]
+		dst[1] += x[1]
+		dst[2] += x[2]
+		dst[3] += x[3]
+	}
+	for i := range dst {
+		dst[i] += x[i]
+	}
+}
