@@ -1,0 +1,122 @@
+package structured
+
+import (
+	"slices"
+
+	"github.com/sojourn-go/sojourn/internal/sparse"
+	"github.com/sojourn-go/sojourn/operator"
+)
+
+// CSR is a general sparse matrix. It keeps compressed rows, and a packed form
+// of itself and of its transpose for products. It is safe for concurrent use.
+type CSR struct {
+	rows              compressedRows
+	forward, backward sparse.Matrix
+	summary           operator.Summary
+}
+
+// Triplet is one entry of a matrix, or the rate from state Row to state Col.
+type Triplet struct {
+	Row, Col int
+	Value    float64
+}
+
+// NewCSR returns the n×n matrix with the given entries. They may come in any
+// order, and those of one position add up.
+func NewCSR(n int, entries []Triplet) (*CSR, error) { return builderOf(entries).CSR(n) }
+
+// NewCSRFromRates returns the generator of the chain on n states with the given
+// transition rates. Rates between the same states add up, self-loops cancel,
+// and the diagonal is minus the sum of each row's rates.
+func NewCSRFromRates(n int, rates []Triplet) (*CSR, error) { return builderOf(rates).Generator(n) }
+
+func builderOf(entries []Triplet) *Builder {
+	b := new(Builder)
+	for _, e := range entries {
+		b.Add(e.Row, e.Col, e.Value)
+	}
+	return b
+}
+
+// packCSR checks rows and takes them over.
+func packCSR(rows compressedRows) (*CSR, error) {
+	m := &CSR{rows: rows, summary: emptySummary()}
+	n := rows.dim()
+	for i := range n {
+		col, val := rows.row(i)
+		if err := summarizeRow(&m.summary, i, val, func(k int) int { return int(col[k]) }); err != nil {
+			return nil, err
+		}
+	}
+	m.forward.Set(n, n, rows.ptr, rows.col, rows.val)
+	m.backward.SetTranspose(n, n, rows.ptr, rows.col, rows.val)
+	return m, nil
+}
+
+// Dim returns the order of the matrix.
+func (m *CSR) Dim() int { return m.rows.dim() }
+
+// NNZ returns the number of entries that are not zero, the diagonal included.
+func (m *CSR) NNZ() int { return len(m.rows.val) }
+
+// Apply sets dst = A·x.
+func (m *CSR) Apply(dst, x []float64) { m.ApplyRange(dst, x, 0, m.Dim()) }
+
+// ApplyTranspose sets dst = Aᵀ·x.
+func (m *CSR) ApplyTranspose(dst, x []float64) { m.ApplyTransposeRange(dst, x, 0, m.Dim()) }
+
+// ApplyRange sets dst[lo:hi] = (A·x)[lo:hi].
+func (m *CSR) ApplyRange(dst, x []float64, lo, hi int) {
+	mustFit(m.Dim(), dst, x, lo, hi)
+	m.forward.MulRange(dst, x, lo, hi)
+}
+
+// ApplyTransposeRange sets dst[lo:hi] = (Aᵀ·x)[lo:hi].
+func (m *CSR) ApplyTransposeRange(dst, x []float64, lo, hi int) {
+	mustFit(m.Dim(), dst, x, lo, hi)
+	m.backward.MulRange(dst, x, lo, hi)
+}
+
+// Diagonal sets dst[i] = A[i,i].
+func (m *CSR) Diagonal(dst []float64) {
+	for i := range m.Dim() {
+		dst[i] = m.rows.diagonal(i)
+	}
+}
+
+// AppendRow appends the entries of row i that are not zero, by increasing column.
+func (m *CSR) AppendRow(row []operator.Entry, i int) []operator.Entry {
+	col, val := m.rows.row(i)
+	at := len(row)
+	row = slices.Grow(row, len(col))[:at+len(col)]
+	for k, j := range col {
+		row[at+k] = operator.Entry{Col: int(j), Value: val[k]}
+	}
+	return row
+}
+
+// Summary returns the norm of the matrix and whether it is a generator.
+func (m *CSR) Summary() operator.Summary { return m.summary }
+
+// compressedRows is a square matrix whose row i holds val[k] in column col[k]
+// for ptr[i] ≤ k < ptr[i+1].
+type compressedRows struct {
+	ptr []int
+	col []int32
+	val []float64
+}
+
+func (r *compressedRows) dim() int { return len(r.ptr) - 1 }
+
+func (r *compressedRows) row(i int) (col []int32, val []float64) {
+	lo, hi := r.ptr[i], r.ptr[i+1]
+	return r.col[lo:hi], r.val[lo:hi]
+}
+
+func (r *compressedRows) diagonal(i int) float64 {
+	col, val := r.row(i)
+	if k := slices.Index(col, int32(i)); k >= 0 {
+		return val[k]
+	}
+	return 0
+}

@@ -1,0 +1,200 @@
+package structured
+
+import (
+	"math"
+	"slices"
+	"sort"
+
+	"github.com/sojourn-go/sojourn/internal/fault"
+)
+
+const (
+	// maxCSROrder keeps columns within 32 bits and row pointers addressable.
+	maxCSROrder = min(math.MaxInt32-16, math.MaxInt/16)
+	// A Builder's blocks double from the least size to the greatest.
+	leastBlock, greatestBlock = 64, 1 << 16
+)
+
+// Builder collects the entries of a [CSR] one at a time, in any order, at 16
+// bytes each. The zero value is empty and ready. A Builder is not safe for
+// concurrent use.
+type Builder struct {
+	full  [][]packedTriplet
+	last  []packedTriplet
+	stray *Triplet // the first entry that no CSR can hold
+}
+
+type packedTriplet struct {
+	row, col int32
+	value    float64
+}
+
+// Add adds value to the entry at (row, col). Mistakes are reported by
+// [Builder.CSR] and [Builder.Generator].
+func (b *Builder) Add(row, col int, value float64) {
+	if uint(row) >= maxCSROrder || uint(col) >= maxCSROrder {
+		if b.stray == nil {
+			b.stray = &Triplet{row, col, value}
+		}
+		return
+	}
+	if len(b.last) == cap(b.last) {
+		b.full = append(b.full, b.last)
+		b.last = make([]packedTriplet, 0, min(max(leastBlock, 2*len(b.last)), greatestBlock))
+	}
+	b.last = append(b.last, packedTriplet{int32(row), int32(col), value})
+}
+
+// CSR returns the n×n matrix of the entries, as [NewCSR] does, and empties b.
+func (b *Builder) CSR(n int) (*CSR, error) { return b.build(n, false) }
+
+// Generator returns the generator whose transition rates are the entries, as
+// [NewCSRFromRates] does, and empties b.
+func (b *Builder) Generator(n int) (*CSR, error) { return b.build(n, true) }
+
+func (b *Builder) build(n int, rates bool) (*CSR, error) {
+	rows, err := b.compress(n, rates)
+	if err != nil {
+		return nil, err
+	}
+	return packCSR(rows)
+}
+
+// compress empties b into sorted rows without repeats or zeros.
+func (b *Builder) compress(n int, rates bool) (compressedRows, error) {
+	blocks, stray := append(b.full, b.last), b.stray
+	*b = Builder{}
+	if n < 1 || n > maxCSROrder {
+		return compressedRows{}, fault.Invalid("the order of a CSR must be from 1 to %d, not %d", maxCSROrder, n)
+	}
+	if stray != nil {
+		return compressedRows{}, entryOutside(stray.Row, stray.Col, n)
+	}
+
+	// next[i+1] is where row i goes on, and so ends up as the start of row i+1.
+	next := make([]int, n+2)
+	for _, block := range blocks {
+		for _, e := range block {
+			if err := e.check(n, rates); err != nil {
+				return compressedRows{}, err
+			}
+			next[e.row+2]++
+		}
+	}
+	for i := range n {
+		next[i+2] += next[i+1]
+		if rates {
+			next[i+2]++ // for the diagonal
+		}
+	}
+	r := compressedRows{next[:n+1], make([]int32, next[n+1]), make([]float64, next[n+1])}
+	for k, block := range blocks {
+		for _, e := range block {
+			at := next[e.row+1]
+			r.col[at], r.val[at] = e.col, e.value
+			next[e.row+1]++
+		}
+		blocks[k] = nil
+	}
+	if rates {
+		if err := r.deriveDiagonal(); err != nil {
+			return compressedRows{}, err
+		}
+	}
+	r.merge()
+	return r, nil
+}
+
+func (e packedTriplet) check(n int, rate bool) error {
+	i, j := int(e.row), int(e.col)
+	switch {
+	case i >= n || j >= n:
+		return entryOutside(i, j, n)
+	case e.value >= 0 && e.value <= math.MaxFloat64:
+		return nil
+	case rate:
+		return checkTransitionRate(i, j, e.value)
+	case !isFinite(e.value):
+		return entryNotFinite(i, j)
+	}
+	return nil
+}
+
+func entryOutside(i, j, n int) error {
+	return fault.Invalid("entry (%d, %d) lies outside a matrix of order %d, whose indices count from 0", i, j, n)
+}
+
+// deriveDiagonal zeroes the self-loops and extends each row into the free place
+// that follows it, with minus the sum of its rates.
+func (r *compressedRows) deriveDiagonal() error {
+	for i := range r.dim() {
+		var exit compensatedSum
+		col, val := r.row(i)
+		for k, j := range col {
+			if int(j) == i {
+				val[k] = 0
+			}
+			exit.add(val[k])
+		}
+		if !isFinite(exit.value()) {
+			return rowOverflows(i)
+		}
+		at := r.ptr[i+1]
+		r.col[at], r.val[at] = int32(i), -exit.value()
+		r.ptr[i+1]++
+	}
+	return nil
+}
+
+// merge sorts each row, adds up its repeats and drops its zeros.
+func (r *compressedRows) merge() {
+	var sorter rowSorter
+	from, to := 0, 0
+	for i := range r.dim() {
+		col, val := r.col[from:r.ptr[i+1]], r.val[from:r.ptr[i+1]]
+		sorter.sort(col, val)
+		for k := 0; k < len(col); {
+			j, sum := col[k], compensatedSum{high: val[k]}
+			for k++; k < len(col) && col[k] == j; k++ {
+				sum.add(val[k])
+			}
+			if v := sum.value(); v != 0 {
+				r.col[to], r.val[to] = j, v
+				to++
+			}
+		}
+		from, r.ptr[i+1] = r.ptr[i+1], to
+	}
+	r.col, r.val = r.col[:to], r.val[:to]
+	if to < from-from/4 {
+		r.col, r.val = slices.Clone(r.col), slices.Clone(r.val)
+	}
+}
+
+// rowSorter orders the entries of a row by column.
+type rowSorter struct {
+	col []int32
+	val []float64
+}
+
+func (s *rowSorter) sort(col []int32, val []float64) {
+	if len(col) > 32 {
+		s.col, s.val = col, val
+		sort.Sort(s)
+		return
+	}
+	for k := 1; k < len(col); k++ {
+		j, v, at := col[k], val[k], k
+		for ; at > 0 && col[at-1] > j; at-- {
+			col[at], val[at] = col[at-1], val[at-1]
+		}
+		col[at], val[at] = j, v
+	}
+}
+
+func (s *rowSorter) Len() int           { return len(s.col) }
+func (s *rowSorter) Less(a, b int) bool { return s.col[a] < s.col[b] }
+func (s *rowSorter) Swap(a, b int) {
+	s.col[a], s.col[b] = s.col[b], s.col[a]
+	s.val[a], s.val[b] = s.val[b], s.val[a]
+}
