@@ -1,70 +1,100 @@
 // Package kernel holds the loops over long vectors, in assembly where the CPU
 // allows it, and the goroutines that share them.
+//
+// Each exported loop checks its bounds and hands over to AVX-512, to AVX2 with
+// FMA, or to a twin in Go, which alone is built under the tag purego.
 package kernel
 
 import "math"
 
-// Norms holds Σx², Σ|x| and max|x| of a vector. A NaN shows in the two sums.
+//go:generate go run -C ../../tools ./asmgen -pkg kernel -out ../internal/kernel/simd_amd64.s -stubs ../internal/kernel/simd_amd64.go
+
+// instructionSet says which version of the loops runs.
+type instructionSet int
+
+const (
+	portable instructionSet = iota
+	avx2
+	avx512
+)
+
+// active is the best set that the CPU has. Only tests change it.
+var active = detect()
+
+const (
+	// streams is how many long vectors one pass of Combine reads: prefetchers
+	// follow only so many.
+	streams = 4
+	// longVector is the length from which that matters.
+	longVector = 1024
+)
+
+// Norms holds Σx², Σ|x| and max|x| of a vector. A NaN shows in all three.
 type Norms struct{ SumSquares, SumAbs, MaxAbs float64 }
+
+func newNorms(squares, sum, largest float64) Norms {
+	if math.IsNaN(sum) {
+		largest = sum
+	}
+	return Norms{squares, sum, largest}
+}
+
+// mustHold panics unless s has n ≥ 1 elements from both first and last on.
+func mustHold(s []float64, first, last, n int) {
+	_, _ = s[first:len(s)][n-1], s[last:len(s)][n-1]
+}
 
 // Dot returns xᵀy over len(x) elements.
 func Dot(x, y []float64) float64 {
-	s := 0.0
-	for i, v := range x {
-		s += v * y[i]
-	}
-	return s
+	var out [1]float64
+	Dots(out[:], y, 0, x)
+	return out[0]
 }
 
 // Dots sets out[j] = bⱼᵀx for every j < len(out), where
 // bⱼ = basis[j·stride:][:len(x)].
 func Dots(out, basis []float64, stride int, x []float64) {
-	for j := range out {
-		out[j] = Dot(x, basis[j*stride:])
+	if len(out) == 0 || len(x) == 0 {
+		clear(out)
+		return
 	}
+	mustHold(basis, 0, (len(out)-1)*stride, len(x))
+	dots(out, basis, stride, x)
 }
 
 // Dots2 is Dots for two vectors of one length, with one reading of the basis.
 func Dots2(outX, outY, basis []float64, stride int, x, y []float64) {
-	Dots(outX, basis, stride, x)
-	Dots(outY, basis, stride, y)
+	if len(outX) != len(outY) || len(x) == 0 || len(outX) == 0 {
+		Dots(outX, basis, stride, x)
+		Dots(outY, basis, stride, y)
+		return
+	}
+	mustHold(basis, 0, (len(outX)-1)*stride, len(x))
+	mustHold(y, 0, 0, len(x))
+	dots2(outX, outY, basis, stride, x, y)
 }
 
 // Combine sets dst = alpha·dst + Σⱼ coef[j]·bⱼ, where
-// bⱼ = basis[j·stride:][:len(dst)]. If alpha is 0, dst is not read.
+// bⱼ = basis[j·stride:][:len(dst)] does not overlap dst. If alpha is 0, dst is
+// not read. The terms are added in order, so an element's bits depend neither on
+// its position nor on the width of the vector unit.
 func Combine(dst []float64, alpha float64, coef, basis []float64, stride int) {
-	if alpha == 0 {
-		clear(dst)
-	} else if alpha != 1 {
-		for i := range dst {
-			dst[i] *= alpha
-		}
+	if len(dst) == 0 {
+		return
 	}
-	for j, c := range coef {
-		for i, v := range basis[j*stride:][:len(dst)] {
-			dst[i] += c * v
-		}
+	if len(coef) > 0 {
+		mustHold(basis, 0, (len(coef)-1)*stride, len(dst))
 	}
+	for len(dst) >= longVector && len(coef) > streams+1 {
+		combine(dst, alpha, coef[:streams], basis, stride)
+		alpha, coef, basis = 1, coef[streams:], basis[streams*stride:]
+	}
+	combine(dst, alpha, coef, basis, stride)
 }
 
 // Measure returns the norms of x.
-func Measure(x []float64) Norms {
-	var n Norms
-	for _, v := range x {
-		n.SumSquares += v * v
-		n.SumAbs += math.Abs(v)
-		n.MaxAbs = max(n.MaxAbs, math.Abs(v))
-	}
-	return n
-}
+func Measure(x []float64) Norms { return newNorms(measure(x)) }
 
 // Flush zeroes the elements of x below tiny in magnitude, which keeps slow
 // subnormal numbers out of later passes, and returns the norms of the result.
-func Flush(x []float64, tiny float64) Norms {
-	for i, v := range x {
-		if math.Abs(v) < tiny {
-			x[i] = 0
-		}
-	}
-	return Measure(x)
-}
+func Flush(x []float64, tiny float64) Norms { return newNorms(flush(x, tiny)) }

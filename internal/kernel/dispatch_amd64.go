@@ -1,0 +1,110 @@
+//go:build !purego
+
+package kernel
+
+import (
+	"unsafe"
+
+	"golang.org/x/sys/cpu"
+)
+
+func detect() instructionSet {
+	switch {
+	case !cpu.X86.HasAVX2 || !cpu.X86.HasFMA:
+		return portable
+	case cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ:
+		return avx512
+	}
+	return avx2
+}
+
+// head returns the address of s, which may be empty.
+func head[T float64 | int32 | Lanes](s []T) *T { return unsafe.SliceData(s) }
+
+func dots(out, basis []float64, stride int, x []float64) {
+	switch active {
+	case avx512:
+		dotsAVX512(head(out), head(x), len(x), head(basis), stride, len(out))
+	case avx2:
+		dotsAVX2(head(out), head(x), len(x), head(basis), stride, len(out))
+	default:
+		dotsGo(out, basis, stride, x)
+	}
+}
+
+func dots2(outX, outY, basis []float64, stride int, x, y []float64) {
+	switch active {
+	case avx512:
+		dots2AVX512(head(outX), head(outY), head(x), head(y), len(x), head(basis), stride, len(outX))
+	case avx2:
+		dots2AVX2(head(outX), head(outY), head(x), head(y), len(x), head(basis), stride, len(outX))
+	default:
+		dots2Go(outX, outY, basis, stride, x, y)
+	}
+}
+
+func combine(dst []float64, alpha float64, coef, basis []float64, stride int) {
+	switch active {
+	case avx512:
+		combineAVX512(head(dst), len(dst), alpha, head(coef), len(coef), head(basis), stride)
+	case avx2:
+		combineAVX2(head(dst), len(dst), alpha, head(coef), len(coef), head(basis), stride)
+	default:
+		combineGo(dst, alpha, coef, basis, stride)
+	}
+}
+
+func addPicked(dst, coef []float64, pick []int32, basis []float64, stride int) {
+	switch active {
+	case avx512:
+		addPickedAVX512(head(dst), len(dst), head(coef), head(pick), len(coef), head(basis), stride)
+	case avx2:
+		addPickedAVX2(head(dst), len(dst), head(coef), head(pick), len(coef), head(basis), stride)
+	default:
+		addPickedGo(dst, coef, pick, basis, stride)
+	}
+}
+
+func band(dst, a []float64, first, step, width int, x []float64) {
+	switch active {
+	case avx512:
+		bandAVX512(head(dst), len(dst), &a[first], step, width, head(x))
+	case avx2:
+		bandAVX2(head(dst), len(dst), &a[first], step, width, head(x))
+	default:
+		bandGo(dst, a, first, step, width, x)
+	}
+}
+
+func measure(x []float64) (squares, sum, largest float64) {
+	switch active {
+	case avx512:
+		return measureAVX512(head(x), len(x))
+	case avx2:
+		return measureAVX2(head(x), len(x))
+	default:
+		return measureGo(x)
+	}
+}
+
+func flush(x []float64, tiny float64) (squares, sum, largest float64) {
+	switch active {
+	case avx512:
+		return flushAVX512(head(x), len(x), tiny)
+	case avx2:
+		return flushAVX2(head(x), len(x), tiny)
+	default:
+		return flushGo(x, tiny)
+	}
+}
+
+func mulSlices(dst, x []float64, code []int32, values []Lanes) float64 {
+	switch active {
+	case avx512:
+		return mulSlicesAVX512(head(dst), len(dst)/SliceRows, head(x), head(code), head(values))
+	case avx2:
+		return mulSlicesAVX2(head(dst), len(dst)/SliceRows, head(x), head(code), head(values))
+	default:
+		return mulSlicesGo(dst, x, code, values)
+	}
+}

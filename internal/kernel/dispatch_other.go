@@ -1,0 +1,37 @@
+//go:build !amd64 || purego
+
+package kernel
+
+func detect() instructionSet { return portable }
+
+func dots(out, basis []float64, stride int, x []float64) {
+	dotsGo(out, basis, stride, x)
+}
+
+func dots2(outX, outY, basis []float64, stride int, x, y []float64) {
+	dots2Go(outX, outY, basis, stride, x, y)
+}
+
+func combine(dst []float64, alpha float64, coef, basis []float64, stride int) {
+	combineGo(dst, alpha, coef, basis, stride)
+}
+
+func addPicked(dst, coef []float64, pick []int32, basis []float64, stride int) {
+	addPickedGo(dst, coef, pick, basis, stride)
+}
+
+func band(dst, a []float64, first, step, width int, x []float64) {
+	bandGo(dst, a, first, step, width, x)
+}
+
+func measure(x []float64) (squares, sum, largest float64) {
+	return measureGo(x)
+}
+
+func flush(x []float64, tiny float64) (squares, sum, largest float64) {
+	return flushGo(x, tiny)
+}
+
+func mulSlices(dst, x []float64, code []int32, values []Lanes) float64 {
+	return mulSlicesGo(dst, x, code, values)
+}
