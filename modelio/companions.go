@@ -1,0 +1,122 @@
+package modelio
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// companion is a file beside a .tra file whose name says that it belongs to it.
+type companion struct {
+	path   string
+	ext    string // .lab, .sta, .srew or .trew
+	digits string // of a numbered reward file
+}
+
+// companions picks the companions of a .tra file from the paths beside it.
+func companions(tra string, paths []string) []companion {
+	stem, _ := splitName(tra)
+	var found []companion
+	for _, path := range paths {
+		name, ext := splitName(path)
+		if ext == ".rew" { // Storm's names
+			name, ext = splitName(name)
+			ext = map[string]string{".state": ".srew", ".trans": ".trew"}[ext]
+		}
+		digits, ok := strings.CutPrefix(name, stem)
+		numbered := strings.Trim(digits, "0123456789") == "" && !strings.HasPrefix(digits, "0")
+		if ok && (numbered && (ext == ".srew" || ext == ".trew") || digits == "" && (ext == ".lab" || ext == ".sta")) {
+			found = append(found, companion{path, ext, digits})
+		}
+	}
+	return found
+}
+
+// attachCompanions reads the labels of a .tra file and finds its other files.
+func (m *Model) attachCompanions(ctx context.Context) error {
+	labels := m.opt.Labels
+	if isTra(m.path) && (m.format == PRISM || m.format == Storm) {
+		paths, err := m.opt.siblings(m.path)
+		if err != nil {
+			return fileError(m.path, errors.Join(errors.New("cannot look for labels and rewards"), err))
+		}
+		taken := map[[2]string]string{}
+		for _, c := range companions(m.path, paths) {
+			if twin, ok := taken[[2]string{c.ext, c.digits}]; ok {
+				m.warnf("%s is ignored in favour of %s", c.path, twin)
+				continue
+			}
+			taken[[2]string{c.ext, c.digits}] = c.path
+			switch c.ext {
+			case ".lab":
+				labels = cmp.Or(labels, c.path)
+			case ".sta":
+				m.variables = &section{path: c.path}
+			default:
+				m.attachReward(ctx, c, paths)
+			}
+		}
+		slices.SortStableFunc(m.rewards, func(a, b *structure) int { return cmp.Compare(a.number, b.number) })
+	}
+	if labels == "" {
+		return ctx.Err()
+	}
+	m.labels, m.members = nil, map[string][]int32{}
+	return read(ctx, &m.opt, labels, m.readLabels)
+}
+
+// attachReward takes a reward file unless it is a neighbouring model's. The
+// name model12.srew fits model.tra, model1.tra and model12.tra: of those that
+// exist and have the file's number of states, the longest name has it.
+func (m *Model) attachReward(ctx context.Context, c companion, paths []string) {
+	name, states := m.peek(ctx, c.path)
+	fits := states == m.n || states == 0 || m.format == Storm
+	stem, _ := splitName(m.path)
+	for _, path := range paths {
+		other, ext := splitName(path)
+		if ext != ".tra" || other == stem || fits && len(other) < len(stem) || companions(path, []string{c.path}) == nil {
+			continue
+		}
+		if _, n := m.peek(ctx, path); n == states || n == 0 || states == 0 {
+			return
+		}
+	}
+	if !fits && c.digits != "" {
+		m.warnf("%s is ignored: it has %d states and the model %d", c.path, states, m.n)
+		return
+	}
+	s := &section{path: c.path}
+	for _, r := range m.rewards {
+		if r.digits == c.digits && (r.name == name || r.name == "" || name == "") {
+			r.name, *r.half(c.ext == ".trew") = cmp.Or(r.name, name), s
+			return
+		}
+	}
+	number, _ := strconv.Atoi(c.digits)
+	r := &structure{name: name, number: max(number, 1), digits: c.digits}
+	*r.half(c.ext == ".trew") = s
+	m.rewards = append(m.rewards, r)
+}
+
+// peek returns the reward's name and the number of states at the top of a
+// PRISM file, where it has them. Faults are left for whoever reads the file.
+func (m *Model) peek(ctx context.Context, path string) (name string, states int) {
+	_ = read(ctx, &m.opt, path, func(t *text) error {
+		t.comment = func(c []byte) bool {
+			if part, detail := parseHeading(c); part == "reward structure" {
+				name = detail
+			}
+			return false
+		}
+		if t.next() && m.format == PRISM {
+			if size, ok := t.counts(2); ok {
+				states = size[0]
+			}
+		}
+		return nil
+	})
+	return name, states
+}

@@ -1,0 +1,69 @@
+package modelio
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"strconv"
+	"strings"
+)
+
+var (
+	// ErrLimit marks a file that exceeds a limit of [Options].
+	ErrLimit = errors.New("limit exceeded")
+	// ErrUnknown marks a label, reward, action or state that the model lacks.
+	ErrUnknown = errors.New("unknown")
+	// ErrSeveralInitial marks a model that does not say in which of several states it starts.
+	ErrSeveralInitial = errors.New("several initial states")
+)
+
+// Error is a fault in a file, or a failure to read it.
+type Error struct {
+	File string
+	Line int // from 1; 0 if the fault lies in no single line
+	Err  error
+}
+
+// Error returns "file:line: cause".
+func (e *Error) Error() string {
+	if e.Line == 0 {
+		return fmt.Sprintf("%s: %v", e.File, e.Err)
+	}
+	return fmt.Sprintf("%s:%d: %v", e.File, e.Line, e.Err)
+}
+
+// Unwrap returns the cause.
+func (e *Error) Unwrap() error { return e.Err }
+
+// fileError names the file once, though err may come from package os.
+func fileError(path string, err error) error {
+	if p, ok := errors.AsType[*fs.PathError](err); ok {
+		err = p.Err
+	}
+	return &Error{File: path, Err: err}
+}
+
+// quote shows a piece of a file in a message: escaped, and short.
+func quote[T string | []byte](s T) string {
+	const most = 60
+	if len(s) > most {
+		return strconv.Quote(strings.ToValidUTF8(string(s[:most]), "")) + "..."
+	}
+	return strconv.Quote(string(s))
+}
+
+// known lists names of one kind for a message.
+func known(kind string, names []string) string {
+	const most = 40
+	if len(names) == 0 {
+		return "the model has no " + kind
+	}
+	var shown []string
+	for _, name := range names[:min(len(names), most)] {
+		shown = append(shown, quote(name))
+	}
+	if len(names) > most {
+		shown = append(shown, fmt.Sprintf("and %d more", len(names)-most))
+	}
+	return "the " + kind + " are " + strings.Join(shown, ", ")
+}

@@ -1,0 +1,109 @@
+package modelio
+
+import (
+	"bytes"
+	"path/filepath"
+	"strings"
+)
+
+// Format is a file format.
+type Format string
+
+// The formats that [Open] reads.
+const (
+	Moebius      Format = "arm"   // Möbius .arm
+	PRISM        Format = "prism" // PRISM's .tra with its companions, or .pexp
+	Storm        Format = "storm" // Storm's explicit .tra with its companions
+	DRN          Format = "drn"   // Storm's .drn
+	MatrixMarket Format = "mtx"   // Matrix Market .mtx or .mm
+	CSV          Format = "csv"   // an edge list: from, to, rate
+)
+
+var parsers = map[Format]func(*loader) error{
+	Moebius:      (*loader).moebius,
+	PRISM:        (*loader).prism,
+	Storm:        (*loader).storm,
+	DRN:          (*loader).drn,
+	MatrixMarket: (*loader).matrixMarket,
+	CSV:          (*loader).edgeList,
+}
+
+// splitName returns a path without its extension, and that extension in lower
+// case. A final .gz counts as neither.
+func splitName(path string) (stem, ext string) {
+	if isGzipName(path) {
+		path = path[:len(path)-len(".gz")]
+	}
+	ext = filepath.Ext(path)
+	return path[:len(path)-len(ext)], strings.ToLower(ext)
+}
+
+func isGzipName(path string) bool { return strings.EqualFold(filepath.Ext(path), ".gz") }
+
+// detect finds the format from the file's name or, failing that, from its
+// first line that is no comment. It consumes nothing.
+func detect(t *text) (Format, error) {
+	_, ext := splitName(t.path)
+	switch ext {
+	case ".arm":
+		return Moebius, nil
+	case ".pexp":
+		return PRISM, nil
+	case ".drn":
+		return DRN, nil
+	case ".mtx", ".mm":
+		return MatrixMarket, nil
+	case ".csv", ".tsv":
+		return CSV, nil
+	case ".lab", ".sta", ".srew", ".trew", ".rew":
+		return "", t.errorf("a %s file holds no transitions: name the model's .tra file", ext)
+	case ".sm", ".pm", ".nm", ".prism", ".jani":
+		return "", t.errorf("this is a model's description, not its chain: export that first, " +
+			"as by prism -exportmodel model.all or storm --exportbuild model.drn")
+	}
+	if t.err = t.fill(); t.err != nil {
+		return "", t.err
+	}
+	for line := range bytes.Lines(t.buf[:t.hi]) {
+		line = bytes.ToLower(trim(normalise(line)))
+		if bytes.HasPrefix(line, []byte(marketBanner)) {
+			return MatrixMarket, nil
+		}
+		if len(line) == 0 || startsComment(line) {
+			continue
+		}
+		words := bytes.Fields(line)
+		if len(words) == 0 {
+			continue
+		}
+		_, count := parseCount(words[0])
+		switch {
+		case line[0] == '@':
+			return DRN, nil
+		case isModelType(string(words[0])):
+			return Storm, nil
+		case ext == ".tra", count && len(words) == 2:
+			return PRISM, nil
+		case string(line) == "1":
+			return Moebius, nil
+		}
+		return CSV, nil
+	}
+	return PRISM, nil
+}
+
+func isModelType(word string) bool {
+	switch strings.ToLower(word) {
+	case "ctmc", "dtmc", "mdp", "ma", "pomdp", "ctmdp", "smg", "imdp", "idtmc", "lts":
+		return true
+	}
+	return false
+}
+
+// requireCTMC checks the type of model that a file declares.
+func requireCTMC(t *text, kind string) error {
+	if strings.EqualFold(kind, "ctmc") {
+		return nil
+	}
+	return t.errorf("the model's type is %s, but only a CTMC has rates in continuous time", quote(strings.ToUpper(kind)))
+}

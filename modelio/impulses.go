@@ -1,0 +1,222 @@
+package modelio
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/sojourn-go/sojourn/operator"
+)
+
+// impulses are rewards on transitions.
+type impulses struct {
+	leaving []float64    // on every transition out of a state; may be nil
+	pairs   []transition // on every transition between two states; sorted, unique
+	// parallel holds the pairs whose transitions, under different actions, earn
+	// different amounts. They are not in pairs.
+	parallel map[[2]int32][]branch
+}
+
+// branch is one of several transitions between two states.
+type branch struct {
+	action        string
+	rate, impulse float64
+}
+
+func byPair(a, b transition) int { return cmp.Or(cmp.Compare(a.from, b.from), cmp.Compare(a.to, b.to)) }
+
+// on returns the impulse on a transition. It fails if that depends on the
+// action and none of the pair's transitions has the one given.
+func (w *impulses) on(from, to int32, action string) (float64, bool) {
+	if w.leaving != nil {
+		return w.leaving[from], true
+	}
+	if i, ok := slices.BinarySearchFunc(w.pairs, transition{from: from, to: to}, byPair); ok {
+		return w.pairs[i].value, true
+	}
+	branches, mixed := w.parallel[[2]int32{from, to}]
+	var rate, earned float64
+	for _, b := range branches {
+		if b.action == action {
+			rate += b.rate
+			earned += b.rate * b.impulse
+		}
+	}
+	if rate == 0 {
+		return 0, !mixed
+	}
+	return earned / rate, true
+}
+
+// readImpulses reads a .trew file. Like the .tra file, it may list a pair of
+// states once for each action.
+func (m *Model) readImpulses(ctx context.Context, s *section, w *impulses) error {
+	var listed []transition
+	named := map[[2]int32][]branch{}
+	rates := m.newRateFinder()
+	err := m.readSection(ctx, s, func(t *text) error {
+		declared, err := m.rewardHeader(t)
+		if err != nil {
+			return err
+		}
+		got := 0
+		return t.pairs(m.n, declared, "reward", func(from, to int, value float64, action []byte) error {
+			if got++; got > m.opt.transitions() {
+				return t.fail(overLimit("transitions", m.opt.transitions()))
+			}
+			if value != 0 && rates.between(from, to) == 0 {
+				return t.errorf("the model has no transition from state %d to %d", from, to)
+			}
+			if key := [2]int32{int32(from), int32(to)}; len(action) > 0 {
+				named[key] = append(named[key], branch{action: string(action), impulse: value})
+			} else {
+				listed = append(listed, transition{key[0], key[1], value})
+			}
+			return nil
+		})
+	})
+	if err != nil {
+		return err
+	}
+	slices.SortStableFunc(listed, byPair)
+	w.pairs = listed[:0]
+	for len(listed) > 0 {
+		first, k := listed[0], 1
+		key := [2]int32{first.from, first.to}
+		_, mixed := named[key]
+		for ; k < len(listed) && byPair(listed[k], first) == 0; k++ {
+			mixed = mixed || listed[k].value != first.value
+		}
+		if mixed {
+			for _, e := range listed[:k] {
+				named[key] = append(named[key], branch{impulse: e.value})
+			}
+		} else {
+			w.pairs = append(w.pairs, first)
+		}
+		listed = listed[k:]
+	}
+	return m.matchBranches(ctx, s, w, named)
+}
+
+// matchBranches assigns impulses to the transitions of their pair: by action if
+// they name one, and otherwise in the order of the two files.
+func (m *Model) matchBranches(ctx context.Context, s *section, w *impulses, given map[[2]int32][]branch) error {
+	if len(given) == 0 {
+		return nil
+	}
+	w.parallel = map[[2]int32][]branch{}
+	err := m.replay(ctx, func(from, to int, rate float64, action []byte) {
+		if key := [2]int32{int32(from), int32(to)}; given[key] != nil {
+			w.parallel[key] = append(w.parallel[key], branch{action: string(action), rate: rate})
+		}
+	})
+	if err != nil {
+		return err
+	}
+	for key, rewards := range given {
+		if err := assign(w.parallel[key], rewards); err != nil {
+			return fileError(s.path, fmt.Errorf("the rewards from state %d to %d are ambiguous: %w", key[0], key[1], err))
+		}
+	}
+	return nil
+}
+
+func assign(branches, rewards []branch) error {
+	if !slices.ContainsFunc(rewards, func(r branch) bool { return r.action != "" }) {
+		if len(branches) != len(rewards) {
+			return fmt.Errorf("%d differing rewards for %d transitions", len(rewards), len(branches))
+		}
+		for i, r := range rewards {
+			branches[i].impulse = r.impulse
+		}
+		return nil
+	}
+	byAction := map[string]float64{}
+	for _, r := range rewards {
+		if old, ok := byAction[r.action]; ok && old != r.impulse {
+			return fmt.Errorf("action %s has two", quote(r.action))
+		}
+		byAction[r.action] = r.impulse
+	}
+	used := map[string]bool{}
+	for i, b := range branches {
+		if impulse, ok := byAction[b.action]; ok {
+			branches[i].impulse, used[b.action] = impulse, true
+		}
+	}
+	if len(used) < len(byAction) {
+		return errors.New("one names an action that no such transition has")
+	}
+	return nil
+}
+
+// addEarnings adds Σⱼ rate(i,j)·impulse(i,j) to dst[i].
+func (m *Model) addEarnings(ctx context.Context, dst []float64, w *impulses) error {
+	if w.leaving != nil {
+		for i, rate := range m.exitRates() {
+			dst[i] += rate * w.leaving[i]
+		}
+	}
+	rates := m.newRateFinder()
+	for _, p := range w.pairs {
+		dst[p.from] += rates.between(int(p.from), int(p.to)) * p.value
+	}
+	keys := make([]transition, 0, len(w.parallel))
+	for key := range w.parallel {
+		keys = append(keys, transition{from: key[0], to: key[1]})
+	}
+	slices.SortFunc(keys, byPair) // the same bits on every run
+	for _, key := range keys {
+		for _, b := range w.parallel[[2]int32{key.from, key.to}] {
+			dst[key.from] += b.rate * b.impulse
+		}
+	}
+	return ctx.Err()
+}
+
+// rateFinder looks up rates, self-loops included. It is fastest row by row.
+type rateFinder struct {
+	q     operator.Rower
+	loops map[int]float64
+	from  int
+	row   []operator.Entry
+}
+
+func (m *Model) newRateFinder() *rateFinder {
+	f := &rateFinder{q: m.q, loops: map[int]float64{}, from: -1}
+	for _, loop := range m.loops {
+		f.loops[int(loop.from)] += loop.value
+	}
+	return f
+}
+
+func (f *rateFinder) between(from, to int) float64 {
+	if from == to {
+		return f.loops[from]
+	}
+	if from != f.from {
+		f.from, f.row = from, sortedRow(f.q, f.row, from)
+	}
+	if i, ok := slices.BinarySearchFunc(f.row, to, func(e operator.Entry, col int) int { return e.Col - col }); ok {
+		return f.row[i].Value
+	}
+	return 0
+}
+
+// sortedRow overwrites row with row i of q: by column, each once, and no zeros.
+func sortedRow(q operator.Rower, row []operator.Entry, i int) []operator.Entry {
+	row = q.AppendRow(row[:0], i)
+	slices.SortStableFunc(row, func(a, b operator.Entry) int { return a.Col - b.Col })
+	merged := row[:0]
+	for _, e := range row {
+		if k := len(merged) - 1; k >= 0 && merged[k].Col == e.Col {
+			merged[k].Value += e.Value
+		} else {
+			merged = append(merged, e)
+		}
+	}
+	return slices.DeleteFunc(merged, func(e operator.Entry) bool { return e.Value == 0 })
+}

@@ -1,0 +1,113 @@
+package modelio
+
+import (
+	"bytes"
+	"regexp"
+	"strings"
+)
+
+// labelDeclaration matches the first 0="init" of a line.
+var labelDeclaration = regexp.MustCompile(`^\s*(\d+)\s*=\s*(?:"([^"]*)"|([^\s"]+))`)
+
+// readLabels reads labels in PRISM's form or in Storm's.
+func (m *Model) readLabels(t *text) error {
+	storm, outer := false, t.comment
+	t.comment = func(c []byte) bool {
+		storm = isMarker(c, "DECLARATION")
+		return storm || outer != nil && outer(c)
+	}
+	found := t.next()
+	t.comment = outer
+	switch {
+	case storm:
+		return m.readStormLabels(t)
+	case found:
+		return m.readPRISMLabels(t)
+	}
+	return t.errorf("no labels are declared: the file is empty or cut short")
+}
+
+func isMarker(comment []byte, word string) bool {
+	return bytes.EqualFold(trim(trim(comment)[1:]), []byte(word))
+}
+
+// readPRISMLabels reads the current line as declarations, then lines "state: ids".
+func (m *Model) readPRISMLabels(t *text) error {
+	names := map[int]string{}
+	for rest := trim(t.cur); len(rest) > 0 && !startsComment(rest); {
+		d := labelDeclaration.FindSubmatch(rest)
+		if d == nil {
+			return t.unexpected(`declarations of labels, as in 0="init" 1="up"`)
+		}
+		id, _ := parseCount(d[1])
+		name := string(d[2]) + string(d[3])
+		_, idTaken := names[id]
+		if _, nameTaken := m.members[name]; idTaken || nameTaken {
+			return t.errorf("the number or the name of label %s is declared twice", quote(trim(d[0])))
+		}
+		names[id], rest = name, trim(rest[len(d[0]):])
+		m.declareLabel(name)
+	}
+	for t.next() {
+		number, ids, ok := bytes.Cut(t.content(), []byte{':'})
+		if !ok {
+			return t.unexpected("a state, a colon and numbers of labels")
+		}
+		state, err := t.state(trim(number), m.first, m.n)
+		if err != nil {
+			return err
+		}
+		for field := range bytes.FieldsSeq(ids) {
+			id, ok := parseCount(field)
+			name, declared := names[id]
+			if !ok || !declared {
+				return t.errorf("label %s is not declared", quote(field))
+			}
+			m.label(state, name)
+		}
+	}
+	return nil
+}
+
+// readStormLabels reads names up to #END, then lines "state names".
+func (m *Model) readStormLabels(t *text) error {
+	ended := false
+	t.comment = func(c []byte) bool {
+		ended = ended || isMarker(c, "END")
+		return false
+	}
+	for t.next() {
+		if !ended {
+			for _, name := range t.fields {
+				m.declareLabel(string(name))
+			}
+			continue
+		}
+		state, err := t.state(t.fields[0], m.first, m.n)
+		if err != nil {
+			return err
+		}
+		for _, name := range t.fields[1:] {
+			if _, ok := m.members[string(name)]; !ok {
+				return t.errorf("label %s is not declared", quote(name))
+			}
+			m.label(state, string(name))
+		}
+	}
+	if !ended {
+		return t.errorf("the file is cut short: #DECLARATION has no #END")
+	}
+	return nil
+}
+
+func (m *Model) declareLabel(name string) {
+	if _, ok := m.members[name]; !ok {
+		name = strings.Clone(name)
+		m.labels = append(m.labels, name)
+		m.members[name] = nil
+	}
+}
+
+func (m *Model) label(state int, name string) {
+	m.members[name] = append(m.members[name], int32(state))
+}

@@ -1,0 +1,153 @@
+package modelio
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/sojourn-go/sojourn/structured"
+)
+
+// visitor receives a transition of positive rate. The action, which may be
+// empty, is valid during the call.
+type visitor func(from, to int, rate float64, action []byte)
+
+// loader is what the parsers share. It checks each transition, passes it on,
+// and fills in the model's description.
+type loader struct {
+	*text
+	m     *Model
+	visit visitor
+
+	listed    int             // transitions so far, those of rate zero included
+	header    int             // the line that gave the number of states
+	untyped   bool            // nothing says that the values are rates
+	diagonals []diagonalEntry // as the file states them
+}
+
+func newLoader(t *text, m *Model, visit visitor) *loader {
+	m.members = map[string][]int32{}
+	m.actions = map[string]struct{}{}
+	return &loader{text: t, m: m, visit: visit}
+}
+
+// load reads the model's own file and builds the generator.
+func (m *Model) load(ctx context.Context) error {
+	return read(ctx, &m.opt, m.path, func(t *text) (err error) {
+		if m.info, m.format = t.info, m.opt.Format; m.format == "" {
+			if m.format, err = detect(t); err != nil {
+				return err
+			}
+		}
+		if m.opt.Transposed && m.format != MatrixMarket {
+			return fileError(m.path, errors.New("only a Matrix Market file can be read as transposed"))
+		}
+		var b structured.Builder
+		l := newLoader(t, m, func(from, to int, rate float64, action []byte) {
+			m.transitions++
+			if from == to {
+				m.loops = append(m.loops, transition{int32(from), int32(to), rate})
+			} else {
+				b.Add(from, to, rate)
+			}
+			if len(action) > 0 {
+				if _, ok := m.actions[string(action)]; !ok {
+					m.actions[string(action)] = struct{}{}
+				}
+			}
+		})
+		if err := parsers[m.format](l); err != nil || t.err != nil {
+			return err
+		}
+		return l.build(&b)
+	})
+}
+
+func (l *loader) build(b *structured.Builder) (err error) {
+	m := l.m
+	if m.n == 0 {
+		return fileError(m.path, errors.New("the model has no states"))
+	}
+	if l.opt.MaxStates == 0 && m.n-isolatedStates-l.listed > l.listed {
+		return &Error{File: m.path, Line: l.header, Err: fmt.Errorf(
+			"%w: %d states for only %d transitions; if that is meant, set the limit on states", ErrLimit, m.n, l.listed)}
+	}
+	if m.q, err = b.Generator(m.n); err != nil {
+		return fileError(m.path, err)
+	}
+	if len(l.diagonals) > 0 {
+		return l.checkDiagonal()
+	}
+	if l.untyped {
+		return l.checkNotStochastic()
+	}
+	return nil
+}
+
+// declare takes the numbers of states and transitions from a header.
+func (l *loader) declare(states, transitions int) error {
+	switch {
+	case states > l.opt.states():
+		return l.fail(overLimit("states", l.opt.states()))
+	case transitions > l.opt.transitions():
+		return l.fail(overLimit("transitions", l.opt.transitions()))
+	case states == 0:
+		return l.errorf("the model has no states")
+	}
+	l.m.n, l.header = states, l.line
+	return nil
+}
+
+// stateAt reads a field as the number of a declared state.
+func (l *loader) stateAt(field []byte) (int, error) { return l.state(field, l.m.first, l.m.n) }
+
+func (l *loader) add(from, to int, rate float64, action []byte) error {
+	if l.listed++; l.listed > l.opt.transitions() {
+		return l.fail(overLimit("transitions", l.opt.transitions()))
+	}
+	switch {
+	case rate > 0:
+		l.visit(from, to, rate, action)
+	case rate < 0 && from == to:
+		return l.errorf("negative rate %v: this format lists transitions, not the diagonal", rate)
+	case rate < 0:
+		return l.errorf("negative rate %v from state %s to %s", rate, quote(l.m.StateName(from)), quote(l.m.StateName(to)))
+	}
+	return nil
+}
+
+// exitRates returns the sum of each state's rates, self-loops included.
+func (m *Model) exitRates() []float64 {
+	exit := make([]float64, m.n)
+	m.q.Diagonal(exit)
+	for i := range exit {
+		exit[i] = -exit[i]
+	}
+	for _, loop := range m.loops {
+		exit[loop.from] += loop.value
+	}
+	return exit
+}
+
+// checkNotStochastic looks for a DTMC in a file that does not name its type.
+// A CTMC may well leave every state at rate 1; one that also splits that rate
+// and has self-loops, which would do nothing, is too likely a DTMC to accept.
+func (l *loader) checkNotStochastic() error {
+	m := l.m
+	if !allOnes(m.exitRates()) {
+		return nil
+	}
+	const doubt = "the values of every state sum to 1, as the probabilities of a DTMC do"
+	if m.format == PRISM && len(m.loops) > 0 && m.transitions > m.n {
+		return &Error{File: m.path, Line: l.header, Err: errors.New(doubt +
+			`; if they are rates, start the file with "# Transitions (CTMC)"`)}
+	}
+	m.warnf("%s: %s; they are read as rates", m.path, doubt)
+	return nil
+}
+
+func allOnes(sums []float64) bool {
+	return !slices.ContainsFunc(sums, func(s float64) bool { return math.Abs(s-1) > 1e-5 })
+}

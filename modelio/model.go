@@ -1,0 +1,156 @@
+package modelio
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"slices"
+	"strconv"
+
+	"github.com/sojourn-go/sojourn/structured"
+)
+
+// Model is a chain read from a file. Its states are indexed from 0, whatever
+// the file calls them. It is safe for concurrent use.
+//
+// Rewards, state variables and the transitions of an action are read from the
+// files when they are asked for, so the files must stay as they are.
+type Model struct {
+	opt    Options
+	path   string
+	info   fs.FileInfo
+	format Format
+
+	q           *structured.CSR
+	n           int
+	transitions int
+	loops       []transition // they cancel in q, but earn rewards
+
+	first     int            // the file's number for state 0
+	names     []string       // of the states, if the file names them
+	index     map[string]int // the inverse of names
+	labels    []string
+	members   map[string][]int32 // of each label
+	actions   map[string]struct{}
+	rewards   []*structure
+	variables *section
+	warnings  []string
+}
+
+// transition is a value on an ordered pair of states.
+type transition struct {
+	from, to int32
+	value    float64
+}
+
+// Open reads the chain in a file. For a .tra file it also reads the labels
+// beside it, and finds the reward and state files.
+func Open(ctx context.Context, path string, options *Options) (*Model, error) {
+	m := &Model{path: path}
+	if options != nil {
+		m.opt = *options
+	}
+	if err := m.opt.check(); err != nil {
+		return nil, err
+	}
+	if err := m.load(ctx); err != nil {
+		return nil, err
+	}
+	m.opt.Progress = nil
+	if err := m.attachCompanions(ctx); err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+// Generator returns Q. Transitions between the same states add up, and
+// self-loops cancel.
+func (m *Model) Generator() *structured.CSR { return m.q }
+
+// Format returns the format in which the file was read.
+func (m *Model) Format() Format { return m.format }
+
+// States returns the number of states.
+func (m *Model) States() int { return m.n }
+
+// Transitions returns the number of transitions that the file lists with a
+// positive rate, self-loops included.
+func (m *Model) Transitions() int { return m.transitions }
+
+// Labels returns the names of the labels, in the file's order.
+func (m *Model) Labels() []string { return slices.Clone(m.labels) }
+
+// Actions returns the names of the actions, sorted.
+func (m *Model) Actions() []string { return slices.Sorted(maps.Keys(m.actions)) }
+
+// Warnings returns doubts about the files that did not prevent reading them.
+// A program should show them to its user.
+func (m *Model) Warnings() []string { return slices.Clone(m.warnings) }
+
+// StateName returns what the file calls the state of index i: its name, or its
+// number in the file's own numbering.
+func (m *Model) StateName(i int) string {
+	if i >= 0 && i < len(m.names) {
+		return m.names[i]
+	}
+	return strconv.Itoa(i + m.first)
+}
+
+// stateIndex is the inverse of StateName.
+func (m *Model) stateIndex(name string) (int, bool) {
+	if m.names != nil {
+		i, ok := m.index[name]
+		return i, ok
+	}
+	i, ok := parseCount([]byte(name))
+	return i - m.first, ok && i >= m.first && i-m.first < m.n
+}
+
+func (m *Model) knownStates() string {
+	if m.names != nil {
+		return known("states", m.names)
+	}
+	return fmt.Sprintf("the states are %d to %d", m.first, m.first+m.n-1)
+}
+
+func (m *Model) warnf(format string, args ...any) {
+	m.warnings = append(m.warnings, fmt.Sprintf(format, args...))
+}
+
+// reread is read for a file that Open may have been through already.
+func (m *Model) reread(ctx context.Context, path string, parse func(*text) error) error {
+	if path == m.path {
+		if !m.info.Mode().IsRegular() {
+			return fileError(path, errors.New("actions, rewards and variables need a second reading, which a pipe does not allow"))
+		}
+		now, err := m.opt.stat(path)
+		if err != nil {
+			return fileError(path, err)
+		}
+		if now.Size() != m.info.Size() || !now.ModTime().Equal(m.info.ModTime()) {
+			return fileError(path, errChanged)
+		}
+	}
+	return read(ctx, &m.opt, path, parse)
+}
+
+var errChanged = errors.New("the file has changed since it was opened")
+
+// replay shows visit every transition as the file lists it. Reading the file
+// again spares the memory of an action for each transition.
+func (m *Model) replay(ctx context.Context, visit visitor) error {
+	return m.reread(ctx, m.path, func(t *text) error {
+		changed := false
+		l := newLoader(t, &Model{path: m.path}, func(from, to int, rate float64, action []byte) {
+			if changed = changed || max(from, to) >= m.n; !changed {
+				visit(from, to, rate, action)
+			}
+		})
+		if err := parsers[m.format](l); err != nil || !changed {
+			return err
+		}
+		return fileError(m.path, errChanged)
+	})
+}

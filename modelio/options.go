@@ -1,0 +1,108 @@
+package modelio
+
+import (
+	"cmp"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+
+	"github.com/sojourn-go/sojourn/internal/fault"
+)
+
+// Options adjust reading. Nil options and zero fields mean defaults.
+type Options struct {
+	// Format overrides the one that the file's name, or else its content, implies.
+	Format Format
+	// Labels names a .lab file to read in place of the one beside a .tra file.
+	Labels string
+	// Transposed says that a Matrix Market file holds Qᵀ, whose columns sum to zero.
+	Transposed bool
+	// FS holds the files. The default is the operating system's, with native paths.
+	FS fs.FS
+	// Progress, if not nil, is told now and then how much of the file has been read.
+	Progress func(fraction float64)
+
+	// MaxStates limits the states. The default is 500 million, and at most 2²⁰
+	// more than the file's transitions can touch.
+	MaxStates int
+	// MaxTransitions limits the transitions. The default is 2 billion.
+	MaxTransitions int
+	// MaxLine limits the bytes of a line. The default is 64 MiB.
+	MaxLine int
+	// MaxBytes limits the unpacked size of each file. The default is 128 GiB,
+	// and at most 64 MiB more than 200 times the packed size.
+	MaxBytes int64
+}
+
+const (
+	defaultStates      = 500_000_000
+	defaultTransitions = 2_000_000_000
+	defaultLine        = 64 << 20
+	defaultBytes       = 128 << 30
+
+	// isolatedStates is how many states a header may claim without evidence.
+	isolatedStates = 1 << 20
+	// Models pack by a factor of 5 to 50; a run of one byte packs by 1000.
+	packingRatio = 200
+	packingSlack = 64 << 20
+	// indexLimit is what a 32-bit index holds.
+	indexLimit = 1<<31 - 1
+)
+
+func (o *Options) check() error {
+	if o.MaxStates < 0 || o.MaxTransitions < 0 || o.MaxLine < 0 || o.MaxBytes < 0 {
+		return fault.Invalid("a limit on reading is negative")
+	}
+	if _, ok := parsers[o.Format]; !ok && o.Format != "" {
+		return fault.Invalid("no format %q: use arm, prism, storm, drn, mtx or csv", o.Format)
+	}
+	return nil
+}
+
+func (o *Options) states() int      { return min(cmp.Or(o.MaxStates, defaultStates), indexLimit) }
+func (o *Options) transitions() int { return cmp.Or(o.MaxTransitions, defaultTransitions) }
+func (o *Options) line() int        { return cmp.Or(o.MaxLine, defaultLine) }
+
+// bytes returns the limit on the text that the given number of packed bytes may yield.
+func (o *Options) bytes(packed int64) int64 {
+	return cmp.Or(o.MaxBytes, min(defaultBytes, packingSlack+packingRatio*packed))
+}
+
+func overLimit[T int | int64](what string, limit T) error {
+	return fmt.Errorf("%w: more than %d %s", ErrLimit, limit, what)
+}
+
+func (o *Options) open(name string) (fs.File, error) {
+	if o.FS != nil {
+		return o.FS.Open(name)
+	}
+	return os.Open(name)
+}
+
+func (o *Options) stat(name string) (fs.FileInfo, error) {
+	if o.FS != nil {
+		return fs.Stat(o.FS, name)
+	}
+	return os.Stat(name)
+}
+
+// siblings returns the paths in the directory of a file, spelt as its own is.
+func (o *Options) siblings(name string) ([]string, error) {
+	var entries []fs.DirEntry
+	var err error
+	dir, _ := filepath.Split(name)
+	if o.FS != nil {
+		entries, err = fs.ReadDir(o.FS, path.Dir(name))
+	} else {
+		entries, err = os.ReadDir(cmp.Or(dir, "."))
+	}
+	var paths []string
+	for _, e := range entries {
+		if !e.IsDir() {
+			paths = append(paths, dir+e.Name())
+		}
+	}
+	return paths, err
+}

@@ -1,0 +1,209 @@
+package modelio
+
+import (
+	"bytes"
+	"context"
+	"regexp"
+	"strings"
+)
+
+// heading matches the comments by which PRISM names the parts of a model.
+var heading = regexp.MustCompile(
+	`(?i)^#\s*(?:(transitions)\s*(?:\(\s*(\w+)\s*\))?|(states|labels|state\s+rewards|transition\s+rewards)|` +
+		`(reward\s+structure)\s*(?::?\s*"(.*)"|:\s*(.*?))?)\s*:?\s*$`)
+
+// parseHeading returns the part that a comment announces, if any, and the
+// model's type or the reward's name that goes with it.
+func parseHeading(comment []byte) (part, detail string) {
+	m := heading.FindSubmatch(trim(comment))
+	if m == nil {
+		return "", ""
+	}
+	part = string(m[1]) + string(m[3]) + string(m[4])
+	return strings.ToLower(strings.Join(strings.Fields(part), " ")), string(m[2]) + string(m[5]) + string(m[6])
+}
+
+func isHeading(comment []byte) bool { return heading.Match(trim(comment)) }
+
+// section is a part of a model that is read when it is asked for.
+type section struct {
+	path string
+	line int // of its heading in a .pexp file; 0 for a file of its own
+}
+
+func (m *Model) readSection(ctx context.Context, s *section, parse func(*text) error) error {
+	return m.reread(ctx, s.path, func(t *text) error {
+		for t.line < s.line {
+			if !t.scan() {
+				return t.fail(errChanged)
+			}
+		}
+		if s.line > 0 {
+			t.comment = isHeading
+		}
+		return parse(t)
+	})
+}
+
+// prism reads a .tra file, or a .pexp file, which goes on with other sections.
+func (l *loader) prism() error {
+	var typeErr error
+	l.untyped = true
+	l.comment = func(c []byte) bool {
+		if part, kind := parseHeading(c); part == "transitions" && kind != "" {
+			l.untyped, typeErr = false, requireCTMC(l.text, kind)
+		}
+		return typeErr != nil
+	}
+	if !l.next() {
+		if typeErr != nil {
+			return typeErr
+		}
+		return l.errorf("the file is empty")
+	}
+	size, ok := l.counts(2)
+	if !ok {
+		if _, three := l.counts(3); three {
+			return l.errorf("three numbers, as in the header of an MDP; that of a CTMC has two, its states and transitions")
+		}
+		return l.unexpected("the numbers of states and transitions")
+	}
+	if err := l.declare(size[0], size[1]); err != nil {
+		return err
+	}
+	if l.comment = nil; !isTra(l.path) {
+		l.comment = isHeading
+	}
+	if err := l.pairs(l.m.n, size[1], "rate", l.add); err != nil {
+		return err
+	}
+	return l.prismSections()
+}
+
+func isTra(path string) bool {
+	_, ext := splitName(path)
+	return ext == ".tra"
+}
+
+// pairs reads lines "i j value [action]", or "i value:j[:action] ...", and
+// checks that there are as many entries as declared, unless that is negative.
+func (t *text) pairs(n, declared int, what string, add func(from, to int, value float64, action []byte) error) error {
+	got := 0
+	entry := func(from int, target, value, action []byte) error {
+		to, err := t.state(target, 0, n)
+		if err != nil {
+			return err
+		}
+		x, err := t.number(what, value)
+		if err != nil {
+			return err
+		}
+		if len(action) > 0 && action[0] <= '9' && action[0] >= '+' {
+			return t.errorf("%s stands where an action's name may: a CTMC has one number after the two states", quote(action))
+		}
+		if got++; declared >= 0 && got > declared {
+			return t.counted(what+"s", got, declared)
+		}
+		return add(from, to, x, action)
+	}
+	for t.next() {
+		f := t.fields
+		from, err := t.state(f[0], 0, n)
+		switch {
+		case err != nil:
+		case len(f) == 1 || bytes.IndexByte(f[1], ':') >= 0:
+			for _, item := range f[1:] {
+				value, rest, ok := bytes.Cut(item, []byte{':'})
+				if !ok {
+					return t.errorf("expected %s:target, found %s", what, quote(item))
+				}
+				target, action, _ := bytes.Cut(rest, []byte{':'})
+				if err := entry(from, target, value, action); err != nil {
+					return err
+				}
+			}
+		case len(f) == 3:
+			err = entry(from, f[1], f[2], nil)
+		case len(f) == 4:
+			err = entry(from, f[1], f[2], f[3])
+		case len(f) == 2:
+			err = t.errorf("the line is cut short: %s has no %s", quote(t.content()), what)
+		default:
+			err = t.unexpected("source, target, " + what + " and perhaps an action")
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if declared < 0 {
+		return nil
+	}
+	return t.counted(what+"s", got, declared)
+}
+
+// prismSections reads the labels of a .pexp file, and notes where its other
+// sections are.
+func (l *loader) prismSections() error {
+	m, name := l.m, ""
+	for l.scan() {
+		if line := trim(l.cur); len(line) == 0 || line[0] != '#' {
+			continue
+		}
+		switch part, detail := parseHeading(l.cur); part {
+		case "transitions":
+			return l.errorf("a second section of transitions")
+		case "states":
+			m.variables = &section{l.path, l.line}
+		case "labels":
+			if err := m.readLabels(l.text); err != nil {
+				return err
+			}
+		case "reward structure":
+			name = detail
+		case "state rewards", "transition rewards":
+			m.addRewardSection(name, part == "transition rewards", &section{l.path, l.line})
+			if part == "transition rewards" {
+				name = ""
+			}
+		}
+	}
+	return nil
+}
+
+// addRewardSection joins a section to the last reward structure if it is that
+// one's missing half, and starts a new structure otherwise.
+func (m *Model) addRewardSection(name string, onTransitions bool, s *section) {
+	var r *structure
+	for _, other := range m.rewards {
+		if other.name == name && *other.half(onTransitions) == nil && (name != "" || onTransitions) {
+			r = other
+		}
+	}
+	if r == nil || name == "" && r != m.rewards[len(m.rewards)-1] {
+		r = &structure{name: name, number: len(m.rewards) + 1}
+		m.rewards = append(m.rewards, r)
+	}
+	*r.half(onTransitions) = s
+}
+
+// storm reads Storm's explicit .tra: the model's type, then transitions. The
+// highest state number gives the number of states.
+func (l *loader) storm() error {
+	if !l.next() {
+		return l.errorf("the file is empty")
+	}
+	if len(l.fields) != 1 || !isModelType(string(l.fields[0])) {
+		return l.unexpected("the model's type, ctmc")
+	}
+	if err := requireCTMC(l.text, string(l.fields[0])); err != nil {
+		return err
+	}
+	return l.pairs(indexLimit, -1, "rate", func(from, to int, rate float64, action []byte) error {
+		if n := max(from, to) + 1; n > l.m.n {
+			if err := l.declare(n, 0); err != nil {
+				return err
+			}
+		}
+		return l.add(from, to, rate, action)
+	})
+}

@@ -1,0 +1,206 @@
+package modelio
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+)
+
+// text is a file read line by line. Every reader of this package goes through
+// it, so packing, encodings, line ends, comments, limits and cancellation are
+// handled once.
+type text struct {
+	ctx    context.Context //nolint:containedctx // a text lives for one call
+	opt    *Options
+	path   string
+	info   fs.FileInfo
+	packed counter
+	r      io.Reader
+	size   int64 // unpacked so far
+
+	buf    []byte
+	lo, hi int  // buf[lo:hi] is unread
+	ascii  bool // so is all of it
+	eof    bool
+	err    error // what ended the reading early
+
+	line   int      // the number of the current line
+	cur    []byte   // the current line
+	fields [][]byte // its words, after next
+	again  bool     // the next scan returns the current line
+
+	// comment, if not nil, sees each line that holds only a comment. By
+	// returning true it makes next stop before that line.
+	comment func(line []byte) bool
+}
+
+// read runs parse on a file. A failure to read takes precedence over what
+// parse makes of the text that it left incomplete.
+func read(ctx context.Context, opt *Options, path string, parse func(*text) error) error {
+	f, err := opt.open(path)
+	if err != nil {
+		return fileError(path, err)
+	}
+	defer f.Close()
+	t := &text{ctx: ctx, opt: opt, path: path, packed: counter{r: f}}
+	if t.info, err = f.Stat(); err != nil {
+		return fileError(path, err)
+	}
+	if t.r, err = decode(&t.packed); err != nil {
+		return fileError(path, readError(err))
+	}
+	t.buf = make([]byte, 32<<10)
+	if err = parse(t); t.err != nil {
+		return t.err
+	}
+	return err
+}
+
+func readError(err error) error {
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return errors.New("the gzip stream is cut short")
+	}
+	return err
+}
+
+// fail attaches the current line to a cause.
+func (t *text) fail(err error) error { return &Error{File: t.path, Line: t.line, Err: err} }
+
+func (t *text) errorf(format string, args ...any) error { return t.fail(fmt.Errorf(format, args...)) }
+
+// scan advances to the next line, whatever it holds.
+func (t *text) scan() bool {
+	if t.again {
+		t.again = false
+		return true
+	}
+	for t.err == nil {
+		rest := t.buf[t.lo:t.hi]
+		end := bytes.IndexByte(rest, '\n')
+		switch {
+		case end >= 0:
+			t.lo += end + 1
+			rest = rest[:end]
+		case t.eof && len(rest) == 0:
+			return false
+		case t.eof || len(rest) > t.opt.line():
+			t.lo = t.hi
+		default:
+			if err := t.fill(); err != nil {
+				t.err = err
+			}
+			continue
+		}
+		t.line++
+		if len(rest) > t.opt.line() {
+			t.err = t.fail(overLimit("bytes in a line", t.opt.line()))
+			break
+		}
+		if t.cur = rest; !t.ascii {
+			t.cur = normalise(rest)
+		}
+		return true
+	}
+	return false
+}
+
+// fill moves the unread bytes to the front of the buffer and reads on.
+func (t *text) fill() error {
+	if err := t.ctx.Err(); err != nil {
+		return err
+	}
+	rest := t.buf[t.lo:t.hi]
+	if len(rest) > len(t.buf)/2 {
+		t.buf = make([]byte, 2*len(t.buf))
+	}
+	t.lo, t.hi = 0, copy(t.buf, rest)
+	for t.hi < len(t.buf) && !t.eof {
+		n, err := t.r.Read(t.buf[t.hi:])
+		t.hi += n
+		t.size += int64(n)
+		if t.eof = err == io.EOF; err != nil && !t.eof {
+			return t.failAt(t.hi, readError(err))
+		}
+	}
+	data := t.buf[:t.hi]
+	unifyLineEnds(data)
+	t.ascii = isASCII(data)
+	if i := bytes.IndexByte(data, 0); i >= 0 {
+		return t.failAt(i, errors.New("a zero byte: the file is damaged, or is not text"))
+	}
+	if limit := t.opt.bytes(t.packed.n); t.size > limit {
+		return fileError(t.path, overLimit("bytes when unpacked", limit))
+	}
+	if t.opt.Progress != nil && t.info.Size() > 0 {
+		t.opt.Progress(min(1, float64(t.packed.n)/float64(t.info.Size())))
+	}
+	return nil
+}
+
+// failAt attaches the line of buf[i] to a cause.
+func (t *text) failAt(i int, err error) error {
+	return &Error{File: t.path, Line: t.line + 1 + bytes.Count(t.buf[:i], []byte{'\n'}), Err: err}
+}
+
+// next advances to the next line that holds more than a comment, and splits it
+// at white space. A comment starts with #, % or // at the start of a word.
+func (t *text) next() bool {
+	for t.scan() {
+		s, fields, i := t.cur, t.fields[:0], 0
+		for {
+			for i < len(s) && s[i] <= ' ' {
+				i++
+			}
+			if i == len(s) || s[i] < '0' && startsComment(s[i:]) {
+				break
+			}
+			start := i
+			for i < len(s) && s[i] > ' ' {
+				i++
+			}
+			fields = append(fields, s[start:i])
+		}
+		if t.fields = fields; len(fields) > 0 {
+			return true
+		}
+		if i < len(s) && t.comment != nil && t.comment(s[i:]) {
+			t.again = true
+			return false
+		}
+	}
+	return false
+}
+
+func startsComment(s []byte) bool {
+	return s[0] == '#' || s[0] == '%' || len(s) > 1 && s[0] == '/' && s[1] == '/'
+}
+
+// content returns the current line from its first word to its last.
+func (t *text) content() []byte {
+	first, last := t.fields[0], t.fields[len(t.fields)-1]
+	return first[:cap(first)-cap(last)+len(last)]
+}
+
+// unexpected reports that the current line is not of the form that belongs here.
+func (t *text) unexpected(want string) error {
+	return t.errorf("expected %s, found %s", want, quote(trim(t.cur)))
+}
+
+// trim removes white space and control characters from both ends.
+func trim(s []byte) []byte {
+	return bytes.TrimFunc(s, func(r rune) bool { return r <= ' ' })
+}
+
+// counted checks the entries of a section against the number in its header.
+func (t *text) counted(what string, got, declared int) error {
+	if got < declared {
+		return t.errorf("the file is cut short: %d of the %d %s that its header declares", got, declared, what)
+	}
+	if got > declared {
+		return t.errorf("more %s than the %d that the header declares", what, declared)
+	}
+	return nil
+}

@@ -1,0 +1,152 @@
+package modelio
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// Variables returns the names of the state variables, which a PRISM model has
+// if its states were exported.
+func (m *Model) Variables(ctx context.Context) (names []string, err error) {
+	if m.variables == nil {
+		return nil, nil
+	}
+	err = m.readSection(ctx, m.variables, func(t *text) error {
+		names, err = readVariableNames(t)
+		return err
+	})
+	return names, err
+}
+
+// Valuations returns the values of the variables in each state, in the form
+// "(2,true)", or nil if the model has none.
+func (m *Model) Valuations(ctx context.Context) ([]string, error) {
+	if m.variables == nil {
+		return nil, nil
+	}
+	valuations := make([]string, m.n)
+	err := m.readStates(ctx, func(_ *text, state int, tuple []byte) error {
+		valuations[state] = "(" + string(tuple) + ")"
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return valuations, nil
+}
+
+func cutParentheses(s []byte) ([]byte, bool) {
+	if s = trim(s); len(s) < 2 || s[0] != '(' || s[len(s)-1] != ')' {
+		return nil, false
+	}
+	return s[1 : len(s)-1], true
+}
+
+func readVariableNames(t *text) ([]string, error) {
+	if !t.next() {
+		return nil, t.errorf("the file is cut short before the names of the variables")
+	}
+	names, ok := cutParentheses(t.content())
+	if !ok {
+		return nil, t.unexpected("the names of the variables, as in (x,y)")
+	}
+	return tidy(strings.Split(string(names), ",")), nil
+}
+
+// readStates reads a .sta file: "(variables)", then lines "i:(values)".
+func (m *Model) readStates(ctx context.Context, visit func(t *text, state int, tuple []byte) error) error {
+	return m.readSection(ctx, m.variables, func(t *text) error {
+		names, err := readVariableNames(t)
+		if err != nil {
+			return err
+		}
+		got, seen := 0, make([]bool, m.n)
+		for ; t.next(); got++ {
+			number, rest, _ := bytes.Cut(t.content(), []byte{':'})
+			tuple, ok := cutParentheses(rest)
+			if !ok || bytes.Count(tuple, []byte{','})+1 != len(names) {
+				return t.unexpected(fmt.Sprintf("a state, a colon and %d values in parentheses", len(names)))
+			}
+			state, err := t.state(trim(number), 0, m.n)
+			if err != nil {
+				return err
+			}
+			if seen[state] {
+				return t.errorf("state %d is described twice", state)
+			}
+			seen[state] = true
+			if err := visit(t, state, tuple); err != nil {
+				return err
+			}
+		}
+		if got < m.n {
+			return t.errorf("the file is cut short: %d of the model's %d states", got, m.n)
+		}
+		return nil
+	})
+}
+
+// variable returns a variable's value in each state, or ErrUnknown.
+func (m *Model) variable(ctx context.Context, name string) ([]float64, error) {
+	names, err := m.Variables(ctx)
+	if err != nil {
+		return nil, err
+	}
+	k := slices.Index(names, name)
+	if k < 0 {
+		return nil, ErrUnknown
+	}
+	values := make([]float64, m.n)
+	err = m.readStates(ctx, func(t *text, state int, tuple []byte) (err error) {
+		var field []byte
+		for range k + 1 {
+			field, tuple, _ = bytes.Cut(tuple, []byte{','})
+		}
+		if values[state], err = parseValue(trim(field)); err != nil {
+			return t.fail(err)
+		}
+		return nil
+	})
+	return values, err
+}
+
+// parseValue reads a number, or a truth value as 1 or 0.
+func parseValue(s []byte) (float64, error) {
+	switch {
+	case bytes.EqualFold(s, []byte("true")):
+		return 1, nil
+	case bytes.EqualFold(s, []byte("false")):
+		return 0, nil
+	}
+	return parseNumber(s)
+}
+
+var comparison = regexp.MustCompile(`^([^\s!<>=]+)\s*(==?|!=|<=?|>=?)\s*(\S+)$`)
+
+// addCompared adds the states that satisfy a comparison such as queue>=3 to
+// set. It returns ErrUnknown if term is no comparison of a variable.
+func (m *Model) addCompared(ctx context.Context, set []bool, term string) error {
+	parts := comparison.FindStringSubmatch(term)
+	if parts == nil {
+		return ErrUnknown
+	}
+	values, err := m.variable(ctx, parts[1])
+	if err != nil {
+		return err
+	}
+	bound, err := parseValue([]byte(parts[3]))
+	if err != nil {
+		return fmt.Errorf("in %s: %w", quote(term), err)
+	}
+	op := parts[2]
+	differs := op == "!="
+	less, greater, equal := differs || op[0] == '<', differs || op[0] == '>', !differs && op[len(op)-1] == '='
+	for i, x := range values {
+		set[i] = set[i] || less && x < bound || greater && x > bound || equal && x == bound
+	}
+	return nil
+}
