@@ -48,8 +48,8 @@ func packCSR(rows compressedRows) (*CSR, error) {
 			return nil, err
 		}
 	}
-	m.forward.Set(n, n, rows.ptr, rows.col, rows.val)
-	m.backward.SetTranspose(n, n, rows.ptr, rows.col, rows.val)
+	m.forward = sparse.New(n, n, rows.ptr, rows.col, rows.val)
+	m.backward = sparse.NewTranspose(n, n, rows.ptr, rows.col, rows.val)
 	return m, nil
 }
 

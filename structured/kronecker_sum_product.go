@@ -70,7 +70,7 @@ func (p *kroneckerPlan) set(factors []summand, transposed bool) {
 		}
 	}
 	tile, _ := b.compress(p.order, false) // the entries were checked with their factors
-	p.tile.Set(p.order, p.order, tile.ptr, tile.col, tile.val)
+	p.tile = sparse.New(p.order, p.order, tile.ptr, tile.col, tile.val)
 }
 
 func (r *compressedRows) transpose() *compressedRows {

@@ -1,51 +1,88 @@
-// Package sparse multiplies a sparse matrix by a vector.
+// Package sparse multiplies a sparse matrix by a vector, in a layout that suits
+// both vector units and Markov chains.
+//
+// Rows are taken eight at a time, as in sliced ELLPACK. In a chain that comes
+// from a model, neighbouring states make the same jumps at the same few rates.
+// A slice's entries then lie on few diagonals, each of which needs one
+// contiguous load from x, and the diagonals' values recur, so each set is stored
+// once. A slice without such order lists a column for every entry. Rows much
+// longer than their neighbours are kept apart, which bounds the padding.
 package sparse
 
-import "slices"
+import (
+	"cmp"
+	"slices"
 
-// Matrix is a sparse matrix. The zero value is empty.
+	"github.com/sojourn-go/sojourn/internal/kernel"
+)
+
+const height = kernel.SliceRows
+
+// Matrix is a sparse matrix, possibly rectangular. The zero value is empty.
+// Calls of MulRange may run concurrently with each other.
 type Matrix struct {
-	ptr []int
-	col []int32
-	val []float64
+	rows, cols int
+	start      []int // where each slice begins in code
+	code       []int32
+	values     []kernel.Lanes
+
+	long    []longRow // by increasing row
+	longCol []int32
+	longVal []float64
+
+	packer *packer // kept for the next Set
 }
 
-// Set makes m a copy of the matrix given by compressed rows.
-func (m *Matrix) Set(rows, cols int, ptr []int, col []int32, val []float64) {
-	m.ptr = append(m.ptr[:0], ptr[:rows+1]...)
-	m.col = append(m.col[:0], col[:ptr[rows]]...)
-	m.val = append(m.val[:0], val[:ptr[rows]]...)
-}
+// longRow is a row that its slice leaves out; its entries are at from ≤ k < to.
+type longRow struct{ row, from, to int }
 
-// SetTranspose makes m the transpose of the matrix given by compressed rows.
-func (m *Matrix) SetTranspose(rows, cols int, ptr []int, col []int32, val []float64) {
-	nnz := ptr[rows] - ptr[0]
-	m.ptr = slices.Grow(m.ptr[:0], cols+2)[:cols+2]
-	m.col = slices.Grow(m.col[:0], nnz)[:nnz]
-	m.val = slices.Grow(m.val[:0], nnz)[:nnz]
-	clear(m.ptr)
-	for _, j := range col[ptr[0]:ptr[rows]] {
-		m.ptr[j+2]++
-	}
-	for j := range cols {
-		m.ptr[j+2] += m.ptr[j+1]
-	}
-	for i := range rows {
-		for k := ptr[i]; k < ptr[i+1]; k++ {
-			p := &m.ptr[col[k]+1]
-			m.col[*p], m.val[*p] = int32(i), val[k]
-			*p++
-		}
-	}
-}
-
-// MulRange sets dst[lo:hi] = (M·x)[lo:hi].
+// MulRange sets dst[lo:hi] = (M·x)[lo:hi]. The bits of an element do not depend
+// on the range. An element of x reaches only the rows in which its column has
+// an entry other than zero, even if it is not finite.
 func (m *Matrix) MulRange(dst, x []float64, lo, hi int) {
-	for i := lo; i < hi; i++ {
-		s := 0.0
-		for k := m.ptr[i]; k < m.ptr[i+1]; k++ {
-			s += m.val[k] * x[m.col[k]]
-		}
-		dst[i] = s
+	if lo < 0 || hi > m.rows || hi > len(dst) || len(x) < m.cols {
+		panic("sparse: range or vector does not fit the matrix")
 	}
+	for i := lo; i < hi; {
+		code := m.code[m.start[i/height]:]
+		if whole := (hi - i) / height * height; whole > 0 && i%height == 0 {
+			kernel.Slices(dst[i:i+whole], x, code, m.values)
+			i += whole
+			continue
+		}
+		var slice kernel.Lanes
+		kernel.Slices(slice[:], x, code, m.values)
+		i += copy(dst[i:hi], slice[i%height:])
+	}
+	if len(m.long) == 0 {
+		return
+	}
+	first, _ := slices.BinarySearchFunc(m.long, lo, func(r longRow, i int) int { return cmp.Compare(r.row, i) })
+	for _, r := range m.long[first:] {
+		if r.row >= hi {
+			break
+		}
+		dst[r.row] = rowDot(m.longCol[r.from:r.to], m.longVal[r.from:r.to], x)
+	}
+}
+
+// rowDot returns Σ val[k]·x[col[k]], summed by halves so that rounding does not
+// build up along a long row.
+func rowDot(col []int32, val, x []float64) float64 {
+	if half := len(col) / 2; half > 64 {
+		return rowDot(col[:half], val[:half], x) + rowDot(col[half:], val[half:], x)
+	}
+	val = val[:len(col)]
+	var s0, s1, s2, s3 float64
+	k := 0
+	for ; k < len(col)-3; k += 4 {
+		s0 += val[k] * x[col[k]]
+		s1 += val[k+1] * x[col[k+1]]
+		s2 += val[k+2] * x[col[k+2]]
+		s3 += val[k+3] * x[col[k+3]]
+	}
+	for ; k < len(col); k++ {
+		s0 += val[k] * x[col[k]]
+	}
+	return (s0 + s1) + (s2 + s3)
 }
