@@ -1,0 +1,109 @@
+// Package longrun computes the measures of a Markov chain at t = ∞, each with a
+// bound on its error. docs/long-run.md describes the methods.
+//
+// The layers, from the top: a task (backward.go, derivative.go, forward.go)
+// splits a chain into closed classes and transient states; each of these is a
+// block, which solves its equations by elimination or by iteration and returns
+// balls that contain the truth; and the driver repeats the task, with more
+// effort each time, until the error is within the tolerance.
+//
+// The functions keep no state between calls and are safe for concurrent use if
+// the operators are.
+package longrun
+
+import (
+	"context"
+
+	"github.com/sojourn-go/sojourn/operator"
+)
+
+// Problem is a chain and the limits within which to solve it.
+type Problem struct {
+	// Q is a generator, already validated. Its diagonal is taken as exactly
+	// minus the sum of the row's rates.
+	Q operator.LinearOperator
+	// Norm is an upper bound on ‖Q‖∞, or an estimate of it.
+	Norm float64
+	// Initial is the distribution at time 0. Backward does not read it.
+	Initial []float64
+	// Up, unless nil, kills the chain when it leaves these states.
+	Up []bool
+	// Tol and AbsTol are the relative and absolute tolerance. Tol is positive.
+	Tol, AbsTol float64
+	// Threads and MaxProducts are limits; zero means none.
+	Threads, MaxProducts int
+	// MaxMemory limits, in bytes, each of the Krylov basis, the copy of the
+	// rows and the factors; zero means defaults.
+	MaxMemory int64
+	// Progress, unless nil, is called now and then on the caller's goroutine.
+	Progress func(fraction float64, products int)
+}
+
+// Result is a value with a bound on its error. With an error, it is the best
+// that was found, and Error may be +Inf.
+type Result struct {
+	Value, Error float64
+	// Direct says that elimination gave the value, not iteration.
+	Direct bool
+	// Products counts products with Q, with its preconditioned form and with dQ.
+	Products int
+}
+
+// Kind selects the quantity at t = ∞.
+type Kind int
+
+const (
+	// Limit is lim π(t)ᵀr = π0ᵀδ(Q)r.
+	Limit Kind = iota
+	// Total is ∫₀^∞ π(t)ᵀr dt, or ±Inf if that diverges.
+	Total
+)
+
+// Value returns the measure from the initial distribution.
+func Value(ctx context.Context, p *Problem, k Kind, reward []float64) (Result, error) {
+	return drive(ctx, p, &query{kind: k, reward: reward, prepare: prepareBackward})
+}
+
+// Backward sets dst to the measure from every starting state. Value and Error
+// are ∞-norms over the finite entries.
+func Backward(ctx context.Context, p *Problem, k Kind, dst, reward []float64) (Result, error) {
+	return drive(ctx, p, &query{kind: k, reward: reward, dst: dst, everywhere: true, prepare: prepareBackward})
+}
+
+// Derivative returns the derivative of Value along Q + ε·dq and
+// reward + ε·dreward. The rows of dq sum to zero, and dreward may be nil. Where
+// the value is infinite, or jumps at ε = 0, the error wraps fault.ErrInvalid.
+func Derivative(ctx context.Context, p *Problem, k Kind, reward []float64, dq operator.LinearOperator, dreward []float64) (Result, error) {
+	return drive(ctx, p, &query{kind: k, reward: reward, dq: dq, dreward: dreward, prepare: prepareDerivative})
+}
+
+// Forward sets dst to the limiting distribution, or to the total time in each
+// state; both are zero outside Up. Value and Error are 1-norms over the finite
+// entries. A large operator needs rows or a transpose.
+func Forward(ctx context.Context, p *Problem, k Kind, dst []float64) (Result, error) {
+	return drive(ctx, p, &query{kind: k, dst: dst, forward: true, prepare: prepareForward})
+}
+
+// query holds the arguments of one call.
+type query struct {
+	kind                 Kind
+	reward, dreward, dst []float64
+	dq                   operator.LinearOperator
+	everywhere           bool // every state is a starting state
+	forward              bool // the task needs products from the left
+	// prepare analyses the chain and returns a function that solves it as well
+	// as the run's present effort allows.
+	prepare func(*task) (func() outcome, error)
+}
+
+// outcome is the result of one pass.
+type outcome struct {
+	value, err float64
+	// size, unless nil, returns a lower bound on the size of terms that cancel.
+	size func() float64
+	// negligible is the error below which a value that cannot be told from
+	// zero is accepted, once nothing improves it.
+	negligible float64
+	// store, unless nil, fills the caller's vector.
+	store func()
+}

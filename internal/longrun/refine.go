@@ -1,0 +1,185 @@
+package longrun
+
+import (
+	"math"
+	"slices"
+)
+
+// equation is one of the three that a block solves by iteration.
+type equation int
+
+const (
+	pinnedRight equation = iota // M·x = b, without the pin
+	pinnedLeft                  // Mᵀ·x = b, without the pin
+	poisson                     // M·x + gain·1 = b, on a closed block
+)
+
+// iterate is an approximate solution, kept from pass to pass.
+type iterate struct {
+	x    []ball
+	gain ball
+}
+
+func (b *block) iterate(name string) *iterate {
+	if b.iterates == nil {
+		b.iterates = map[string]*iterate{}
+	}
+	if b.iterates[name] == nil {
+		b.iterates[name] = new(iterate)
+	}
+	return b.iterates[name]
+}
+
+// signal returns a residual unless it may be only rounding. Leaving that alone
+// lets refinement go on in the states whose values, and rounding, are small.
+func signal(a ball) float64 {
+	if math.Abs(a.hi) <= a.err/2 {
+		return 0
+	}
+	return a.hi
+}
+
+// refine improves an iterate until the residual is within target or is all
+// rounding. It returns the residual and the ∞-norm of its signal.
+func (b *block) refine(it *iterate, rhs []ball, eq equation, target float64) ([]ball, float64) {
+	b.iterated = true
+	if it.x == nil {
+		it.x = make([]ball, len(rhs))
+	}
+	pin := b.pin
+	if eq == poisson {
+		pin = -1
+	}
+	if b.iteration[eq] == nil {
+		b.iteration[eq] = b.precondition(pin, eq == pinnedLeft)
+	}
+	rho, step := make([]ball, len(rhs)), make([]float64, len(rhs))
+	best, failures, converged := math.Inf(1), 0, true
+	for {
+		if level := b.at(it.x, b.pin); !level.zero() {
+			for i, v := range it.x {
+				it.x[i] = v.sub(level).centre()
+			}
+		}
+		b.residual(rho, rhs, it.x, eq == pinnedLeft)
+		if eq == poisson {
+			for i, v := range rho {
+				rho[i] = v.sub(it.gain)
+			}
+		} else if pin >= 0 {
+			rho[pin] = ball{}
+		}
+		norm := b.largest(rho, func(a ball) float64 { return math.Abs(signal(a)) })
+		if norm <= target || b.err != nil || b.starved {
+			return rho, norm
+		}
+		if norm < best/2 {
+			best = norm
+		} else if failures++; failures > 3 || !converged || math.IsInf(norm, 0) {
+			b.stalled = b.stalled || !converged
+			return rho, norm
+		}
+		for i, v := range rho {
+			step[i] = signal(v) / norm
+		}
+		reduction := max(target/norm/8*math.Pow(0.01, float64(failures)), 1e-11)
+		var gain float64
+		gain, converged = b.correct(b.iteration[eq], step, eq == poisson, reduction)
+		it.gain = it.gain.add(exact(gain * norm)).centre()
+		b.parallel(len(step), func(lo, hi int) {
+			for i := lo; i < hi; i++ {
+				it.x[i] = it.x[i].add(exact(step[i] * norm)).centre()
+			}
+		})
+	}
+}
+
+func bound(a ball) ball { return exact(a.most()) }
+
+// enclose solves a pinned equation. As M⁻¹ ≥ 0, the error is at most
+// M⁻¹·|residual|. That is at most the residual's norm times M⁻¹·1; if weighted,
+// it is solved for, which is sharper where large residuals lie in rare states.
+func (b *block) enclose(it *iterate, rhs []ball, eq equation, scale float64, weighted bool) []ball {
+	rho, norm := b.refine(it, rhs, eq, b.eps*scale)
+	b.reached = max(b.reached, norm/scale)
+	x, worst := slices.Clone(it.x), b.largest(rho, ball.most)
+	if worst == 0 {
+		return x
+	}
+	for i, time := range b.hittingTimes(eq) {
+		if time > 0 {
+			x[i].err = worst*time + tiny
+		}
+	}
+	if weighted && !math.IsInf(worst, 0) {
+		for i, v := range b.enclose(new(iterate), each(rho, bound), eq, min(scale, worst/b.eps/16), false) {
+			x[i].err = min(x[i].err, v.most())
+		}
+	}
+	return x
+}
+
+// hittingTimes bounds M⁻¹·1 or M⁻ᵀ·1: if M·τ ≥ θ·1 > 0, then M⁻¹·1 ≤ τ/θ.
+func (b *block) hittingTimes(eq equation) []float64 {
+	if b.hitting[eq] == nil {
+		var it iterate
+		rho, _ := b.refine(&it, b.ones(), eq, 0.1)
+		theta := 1 - b.largest(rho, func(a ball) float64 { return a.hi + a.err })
+		b.hitting[eq] = each(it.x, func(a ball) float64 {
+			if theta > 0x1p-10 {
+				return a.hi / theta
+			}
+			return math.Inf(1)
+		})
+		if b.pin >= 0 {
+			b.hitting[eq][b.pin] = 0
+		}
+	}
+	return b.hitting[eq]
+}
+
+// average returns the long-run average of r. For any h it is that of r + Q·h,
+// so it differs from the iterate's gain by the average of the residual, which
+// is at most the residual's norm; if weighted, it is solved for.
+func (b *block) average(it *iterate, r []ball, scale float64, weighted bool) ball {
+	rho, norm := b.refine(it, r, poisson, b.eps*scale)
+	b.reached = max(b.reached, norm/scale)
+	g := it.gain
+	g.err = b.largest(rho, ball.most)
+	if weighted && g.err > 0 && !math.IsInf(g.err, 0) {
+		g.err = min(g.err, b.average(new(iterate), each(rho, bound), min(scale, g.err/b.eps/16), false).most())
+	}
+	return g
+}
+
+// substitute solves a pinned equation with the factors, and refines the
+// solution. A solve for b is off by at most slack·M⁻¹·|b| in every entry.
+func (b *block) substitute(rhs []ball, transposed bool) []ball {
+	f, n := b.factors, len(rhs)
+	x, best, rho := make([]ball, n), unknown(make([]ball, n)), slices.Clone(rhs)
+	step, radius := make([]float64, n), make([]float64, n)
+	for accuracy := f.slack; ; accuracy *= f.slack {
+		for i, v := range rho {
+			step[i] = v.hi
+		}
+		f.solve(step, transposed)
+		underflow := tiny * (1 + f.fastest) * (1 + b.largest(each(step, exact), ball.most))
+		for i, v := range rho {
+			radius[i] = f.slack*math.Abs(v.hi) + v.err + underflow
+		}
+		f.solve(radius, transposed)
+		for i := range x {
+			next := x[i].add(exact(step[i]))
+			x[i] = next.centre()
+			next.err += radius[i] * (1 + f.slack)
+			best[i] = better(best[i], next)
+		}
+		if accuracy < unit*unit*unit || b.stopped() {
+			return best
+		} else if accuracy <= b.eps {
+			b.reached = max(b.reached, accuracy)
+			return best
+		}
+		b.residual(rho, rhs, x, transposed)
+	}
+}
