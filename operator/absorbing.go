@@ -26,9 +26,9 @@ func Absorbing(a LinearOperator, absorbing []bool) (LinearOperator, error) {
 		mask.zero(dst, 0, v.n)
 	}
 	if v.mul[transposed] != nil {
-		scratch := new(freeList)
+		scratch := vectors(v.n)
 		m.mul[transposed] = func(dst, x []float64) {
-			live := scratch.get(v.n)
+			live := scratch.get()
 			copy(live, x)
 			mask.zero(live, 0, v.n)
 			v.mul[transposed](dst, live)

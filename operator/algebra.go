@@ -170,14 +170,17 @@ func Sum(terms ...LinearOperator) (LinearOperator, error) {
 	if err != nil {
 		return nil, err
 	}
-	first, rest, scratch := views[0], views[1:], new(freeList)
+	first, rest, scratch := views[0], views[1:], vectors(s.n)
 	for _, d := range directions {
 		if common.includes(hasMul[d]) {
 			s.mul[d] = func(dst, x []float64) {
 				first.mul[d](dst, x)
+				term := scratch.get()
 				for _, v := range rest {
-					scratch.add(v.mul[d], dst, x)
+					v.mul[d](term, x)
+					addTo(dst, term)
 				}
+				scratch.put(term)
 			}
 		}
 		if common.includes(hasMulRange[d]) {

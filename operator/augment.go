@@ -31,7 +31,7 @@ func Augment(a LinearOperator, columns ...[]float64) (LinearOperator, error) {
 	if len(columns) == 0 {
 		return a, nil
 	}
-	b := &border{a: v}
+	b := &border{a: v, scratch: vectors(v.n)}
 	for j, column := range columns {
 		if len(column) != v.n {
 			return nil, fault.Invalid("column %d has length %d for an operator of order %d", j, len(column), v.n)
@@ -81,7 +81,7 @@ func Augment(a LinearOperator, columns ...[]float64) (LinearOperator, error) {
 type border struct {
 	a       *view
 	w       [][]float64
-	scratch freeList
+	scratch *freeList[[]float64]
 }
 
 // finish completes elements [lo, hi) of a product whose part in A is done.
@@ -151,7 +151,7 @@ func (b *border) factor(sigma float64) (Factorization, error) {
 	return solves{
 		plain: func(dst, rhs []float64) {
 			checkLengths(n+len(b.w), dst, rhs)
-			top, last := b.scratch.get(n), 0.0
+			top, last := b.scratch.get(), 0.0
 			copy(top, rhs)
 			for j, w := range slices.Backward(b.w) {
 				last = (rhs[n+j] + last) / sigma

@@ -34,7 +34,7 @@ func BlockTriangle(a, e LinearOperator) (LinearOperator, error) {
 		return nil, fault.Invalid("twice the order %d overflows", b.n)
 	}
 	b.n, b.offset = 2*b.n, 2*b.offset
-	t := &triangle{a: av, e: ev}
+	t := &triangle{a: av, e: ev, scratch: vectors(av.n)}
 	for _, d := range directions {
 		if common.includes(hasMul[d]) {
 			b.mul[d] = func(dst, x []float64) { t.mul(d, dst, x) }
@@ -66,7 +66,7 @@ func BlockTriangle(a, e LinearOperator) (LinearOperator, error) {
 
 type triangle struct {
 	a, e    *view
-	scratch freeList
+	scratch *freeList[[]float64]
 }
 
 // halves splits x into the half whose rows hold E, or Eᵀ, and the other.
@@ -129,7 +129,7 @@ func (t *triangle) factor(sigma float64) (Factorization, error) {
 			dstCoupled, dstFree := t.halves(d, dst)
 			bCoupled, bFree := t.halves(d, b)
 			f[d](dstFree, bFree)
-			rhs := t.scratch.get(t.a.n)
+			rhs := t.scratch.get()
 			t.e.mul[d](rhs, dstFree)
 			addTo(rhs, bCoupled)
 			f[d](dstCoupled, rhs)

@@ -2,39 +2,35 @@ package operator
 
 import "sync"
 
-// freeList lends vectors, all of one length, to concurrent products. Unlike a
-// sync.Pool it keeps them through garbage collections, so a warm product never
-// allocates.
-type freeList struct {
-	mu   sync.Mutex
-	free [][]float64
+// freeList lends scratch to concurrent products. Unlike a sync.Pool it keeps it
+// through garbage collections, so a warm product never allocates.
+type freeList[T any] struct {
+	fresh func() T
+	mu    sync.Mutex
+	free  []T
 }
 
-// get returns a vector of length n with arbitrary contents.
-func (l *freeList) get(n int) []float64 {
+// vectors returns a list of vectors of length n, with arbitrary contents.
+func vectors(n int) *freeList[[]float64] {
+	return &freeList[[]float64]{fresh: func() []float64 { return make([]float64, n) }}
+}
+
+func (l *freeList[T]) get() T {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	last := len(l.free) - 1
 	if last < 0 {
-		return make([]float64, n)
+		return l.fresh()
 	}
 	x := l.free[last]
 	l.free = l.free[:last]
 	return x
 }
 
-func (l *freeList) put(x []float64) {
+func (l *freeList[T]) put(x T) {
 	l.mu.Lock()
 	l.free = append(l.free, x)
 	l.mu.Unlock()
-}
-
-// add sets dst += f(x).
-func (l *freeList) add(f mapping, dst, x []float64) {
-	term := l.get(len(dst))
-	f(term, x)
-	addTo(dst, term)
-	l.put(term)
 }
 
 // addRange sets dst[lo:hi] += f(x)[lo:hi]. As f writes into a vector of full
