@@ -1,0 +1,159 @@
+package structured
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sojourn-go/sojourn/internal/fault"
+)
+
+// kroneckerTerm is scale times the Kronecker product of some components'
+// matrices, slowest first, with identities for the other components.
+type kroneckerTerm struct {
+	scale   float64
+	factors []componentMatrix
+}
+
+// componentMatrix acts on one component, whose state is i/stride%dim in joint state i.
+type componentMatrix struct {
+	*compressedRows
+	component, stride int
+}
+
+// eachInRow visits the entries of row i.
+func (t kroneckerTerm) eachInRow(i int, visit func(col int, value float64)) {
+	expandRow(t.factors, i, i, t.scale, visit)
+}
+
+func expandRow(factors []componentMatrix, i, col int, value float64, visit func(int, float64)) {
+	if len(factors) == 0 {
+		visit(col, value)
+		return
+	}
+	f := &factors[0]
+	state := i / f.stride % f.dim()
+	for k := f.ptr[state]; k < f.ptr[state+1]; k++ {
+		expandRow(factors[1:], i, col+(int(f.col[k])-state)*f.stride, value*f.val[k], visit)
+	}
+}
+
+// mapped returns the term with a new scale and with f applied to each matrix.
+func (t kroneckerTerm) mapped(scale float64, f func(*compressedRows) *compressedRows) kroneckerTerm {
+	t.scale, t.factors = scale, slices.Clone(t.factors)
+	for k := range t.factors {
+		t.factors[k].compressedRows = f(t.factors[k].compressedRows)
+	}
+	return t
+}
+
+// split returns t as outer ⊗ inner, where inner is of order tile and unscaled.
+func (t kroneckerTerm) split(tile int) (outer, inner kroneckerTerm) {
+	k := 0
+	for k < len(t.factors) && t.factors[k].stride >= tile {
+		k++
+	}
+	return kroneckerTerm{t.scale, t.factors[:k]}, kroneckerTerm{1, t.factors[k:]}
+}
+
+// termsOf checks the events and returns terms, none zero and none with a
+// diagonal, that add up to their rates. Those of one component alone are merged.
+func termsOf(space *Space, events []Event) ([]kroneckerTerm, error) {
+	var terms []kroneckerTerm
+	local := make([]Builder, len(space.sizes))
+	for e, event := range events {
+		t, err := event.term(space)
+		if err != nil {
+			return nil, fmt.Errorf("event %d: %w", e, err)
+		}
+		if len(t.factors) > 1 {
+			terms = t.appendWithoutLoops(terms)
+			continue
+		}
+		f := t.factors[0]
+		for _, move := range event.Moves[f.component] {
+			local[f.component].Add(move.Row, move.Col, t.scale*move.Value)
+		}
+	}
+	for k := range local {
+		rows, err := local[k].compress(space.sizes[k], false)
+		if err != nil {
+			return nil, fmt.Errorf("the local events of component %d: %w", k, err)
+		}
+		terms = kroneckerTerm{1, []componentMatrix{{&rows, k, space.strides[k]}}}.appendWithoutLoops(terms)
+	}
+	return terms, nil
+}
+
+func (e Event) term(space *Space) (kroneckerTerm, error) {
+	t := kroneckerTerm{scale: e.Rate}
+	if !isWeight(e.Rate) {
+		return t, fault.Invalid("its rate is %v", e.Rate)
+	}
+	if len(e.Moves) == 0 {
+		return t, fault.Invalid("no component takes part in it")
+	}
+	for _, k := range slices.Sorted(maps.Keys(e.Moves)) {
+		if k < 0 || k >= len(space.sizes) {
+			return t, fault.Invalid("the components are 0 to %d, not %d", len(space.sizes)-1, k)
+		}
+		for _, move := range e.Moves[k] {
+			if err := checkTransitionRate(move.Row, move.Col, move.Value); err != nil {
+				return t, fmt.Errorf("component %d: %w", k, err)
+			}
+		}
+		rows, err := builderOf(e.Moves[k]).compress(space.sizes[k], false)
+		if err != nil {
+			return t, fmt.Errorf("component %d: %w", k, err)
+		}
+		t.factors = append(t.factors, componentMatrix{&rows, k, space.strides[k]})
+	}
+	return t, nil
+}
+
+// appendWithoutLoops appends terms that add up to t less its diagonal: one for
+// each component that can be the first to change its state. Cancelling a fast
+// self-loop by subtraction would take the digits of the slow rates with it.
+func (t kroneckerTerm) appendWithoutLoops(terms []kroneckerTerm) []kroneckerTerm {
+	isZero := func(f componentMatrix) bool { return len(f.val) == 0 }
+	factors := slices.Clone(t.factors)
+	for k, f := range t.factors {
+		if t.scale == 0 || slices.ContainsFunc(factors, isZero) {
+			break
+		}
+		if factors[k].compressedRows = entriesOf(f.compressedRows, false); !isZero(factors[k]) {
+			terms = append(terms, kroneckerTerm{t.scale, slices.Clone(factors)})
+		}
+		factors[k].compressedRows = entriesOf(f.compressedRows, true)
+	}
+	return terms
+}
+
+// entriesOf returns the entries of m that are on its diagonal, or those off it.
+func entriesOf(m *compressedRows, diagonal bool) *compressedRows {
+	part := &compressedRows{ptr: make([]int, m.dim()+1)}
+	for i := range m.dim() {
+		col, val := m.row(i)
+		for k, j := range col {
+			if (int(j) == i) == diagonal {
+				part.col, part.val = append(part.col, j), append(part.val, val[k])
+			}
+		}
+		part.ptr[i+1] = len(part.val)
+	}
+	return part
+}
+
+// rowSums returns diag(m·1).
+func rowSums(m *compressedRows) *compressedRows {
+	sums := &compressedRows{ptr: make([]int, m.dim()+1)}
+	for i := range m.dim() {
+		if _, val := m.row(i); len(val) > 0 {
+			sums.col, sums.val = append(sums.col, int32(i)), append(sums.val, floats.SumCompensated(val))
+		}
+		sums.ptr[i+1] = len(sums.val)
+	}
+	return sums
+}
