@@ -1,0 +1,217 @@
+package funm
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/sojourn-go/sojourn/internal/fault"
+	"github.com/sojourn-go/sojourn/internal/kernel"
+	"github.com/sojourn-go/sojourn/internal/restart"
+	"github.com/sojourn-go/sojourn/operator"
+)
+
+const eps = 0x1p-52
+
+// march carries a sum of φ functions through slices of the interval [0, 1].
+// The solution is 2^exponent times the state, which is kept near unit length.
+type march struct {
+	w       *Solver
+	terms   []term
+	system  forced
+	problem restart.Problem
+	small   invariant
+
+	exponent  int
+	slices    int
+	tol       float64 // of this pass
+	floor     float64 // AbsTol in the state's scale
+	reference float64 // the norm to which the slice's error is relative
+	rightmost float64 // Ritz value of the slice before
+}
+
+// exponential leaves the sum of w.march.terms in w.x. A first pass takes errors
+// to shrink with the solution; if they do not, another starts tighter.
+func (w *Solver) exponential(ctx context.Context, a operator.LinearOperator, t float64) error {
+	m := &w.march
+	defer clear(m.terms)
+	forcing := 0.0 // the greatest norm of a term's derivative
+	for k := len(m.terms) - 1; k > 0; k-- {
+		m.terms[k].weight /= math.Gamma(float64(k))
+		size := math.Abs(m.terms[k].weight) * w.group.Norm2(m.terms[k].v)
+		if forcing = max(forcing, size); forcing == 0 {
+			m.terms = m.terms[:k]
+		} else if size == 0 {
+			m.terms[k] = term{}
+		}
+	}
+	m.w, m.tol = w, w.settings.Tol/4
+	m.system.bind(a, t, m.terms[1:])
+	w.x = resize(w.x, m.system.Dim())
+	for pass := 0; ; pass++ {
+		clear(w.x)
+		copy(w.x, m.terms[0].v)
+		w.result.Error = math.Inf(1)
+		if !(forcing <= math.MaxFloat64) {
+			return errOverflow
+		}
+		if t == 0 {
+			for k, term := range m.terms[1:] {
+				if term.v != nil {
+					kernel.Combine(w.x[:a.Dim()], 1, []float64{term.weight / float64(k+1)}, term.v, 0)
+				}
+			}
+			w.result.Error = eps * float64(len(m.terms)-1)
+			return nil
+		}
+		err := m.run(ctx, forcing)
+		scale(w.x, m.exponent)
+		norm := w.group.Norm2(w.x[:a.Dim()])
+		switch {
+		case err != nil:
+			return err
+		case w.group.Max(kernel.Measure(w.x[:a.Dim()]).MaxAbs) > math.MaxFloat64:
+			w.result.Error = math.Inf(1)
+			return errOverflow
+		case w.met(norm):
+			return nil
+		case pass == 2 || m.tol <= eps:
+			return fmt.Errorf("%w: rounding alone exceeds it; loosen Tol, or set AbsTol if the result may cancel", fault.ErrAccuracy)
+		}
+		m.tol = max(eps, m.tol*min(w.settings.Tol/w.result.Error, 0.1)/4)
+	}
+}
+
+// scale multiplies x by 2^exponent.
+func scale(x []float64, exponent int) {
+	for exponent != 0 {
+		step := min(max(exponent, -1000), 1000)
+		kernel.Combine(x, math.Ldexp(1, step), nil, nil, 0)
+		exponent -= step
+	}
+}
+
+// run makes one pass and sets the solver's Error if it reaches the end.
+func (m *march) run(ctx context.Context, forcing float64) error {
+	w, p := m.w, &m.problem
+	u := w.x[:m.system.n]
+	*p = restart.Problem{Op: &m.system, X: w.x, Arnoldi: w.shape(len(w.x)), Judge: m}
+	m.exponent, m.slices, m.rightmost = 0, 0, 0
+	norm, drift, rounding := w.group.Norm2(u), 0.0, 0.0
+	if math.IsInf(norm, 0) {
+		return errOverflow
+	}
+	for now, failures := 0.0, 0; now < 1; {
+		size := norm
+		if now == 0 || norm == 0 {
+			size = max(norm, math.Ldexp(forcing, -m.exponent))
+		}
+		if size == 0 || m.exponent < -1200 && forcing == 0 { // zero, or underflown
+			norm, drift = 0, 0
+			break
+		}
+		if m.exponent > 1100 {
+			return errOverflow
+		}
+		_, e := math.Frexp(size)
+		scale(u, -e)
+		m.exponent += e
+		norm, drift = math.Ldexp(norm, -e), math.Ldexp(drift, -e)
+		m.balance(now)
+
+		p.Span = 1 - now
+		s, err := m.advance(ctx)
+		if err != nil {
+			return err
+		}
+		w.result.Cycles += s.Cycles
+		p.Hint = s.Hint
+		if s.Length == 0 {
+			if failures++; failures > 12 {
+				return fmt.Errorf("%w: the restarts converge on no slice; raise Restart", fault.ErrAccuracy)
+			}
+			continue
+		}
+		failures = 0
+		before := math.Ldexp(size, -e)
+		norm = w.group.Norm2(u)
+		growth := m.growth(s, norm/before)
+		drift = drift*growth + s.Truncation*max(1, growth) + s.Rounding
+		if now += s.Length; s.Length == p.Span {
+			now = 1
+		}
+		m.slices++
+		w.result.Slices++
+		w.result.Nodes, w.fraction = max(w.result.Nodes, s.Nodes), now
+		if rounding += s.Rounding / max(1, norm); m.slices > 1000 && rounding > 100*now*w.settings.Tol {
+			return fmt.Errorf("%w: ‖tA‖ is so large that rounding would exceed it; loosen Tol or shorten t", fault.ErrAccuracy)
+		}
+	}
+	if w.result.Error = 0; drift > 0 {
+		w.result.Error = drift / norm
+	}
+	return nil
+}
+
+// balance resets the polynomial part of the state, which is known exactly, to
+// the size of the rest.
+func (m *march) balance(now float64) {
+	z := m.w.x[m.system.n:]
+	for k, term := range m.system.terms {
+		z[k] = math.Pow(now, float64(k))
+		m.system.gain[k] = math.Ldexp(term.weight, -m.exponent)
+	}
+	m.reference, m.floor = 0.5, math.Ldexp(m.w.settings.AbsTol, -m.exponent)/4
+}
+
+// advance takes a slice, which is all that is left if the Krylov space is invariant.
+func (m *march) advance(ctx context.Context) (restart.Slice, error) {
+	engine, p := &m.w.engine, &m.problem
+	beta, cycle, err := engine.Begin(ctx, p)
+	if err != nil {
+		return restart.Slice{}, err
+	}
+	if engine.Basis().Invariant() {
+		if s, ok := m.small.solve(engine.Basis(), cycle, beta, p, max(m.tol, 64*eps)); ok {
+			return s, nil
+		}
+	}
+	for i := range cycle.Len() + 1 {
+		for j := range cycle.Len() {
+			p.Activity = max(p.Activity, math.Abs(cycle.At(i, j)))
+		}
+	}
+	return engine.Finish(ctx)
+}
+
+// growth returns the factor by which earlier errors are taken to have grown in
+// a slice: that of the solution, or of the rightmost Ritz value. One in the right
+// half-plane is believed only if the slice before found it too.
+func (m *march) growth(s restart.Slice, solution float64) float64 {
+	rate := s.Rightmost
+	if rate > 0 && !m.w.engine.Basis().Invariant() && math.Abs(rate-m.rightmost) > 1e-3*rate {
+		rate = 0
+	}
+	m.rightmost = s.Rightmost
+	return min(max(solution, math.Exp(rate*s.Length)), math.MaxFloat64)
+}
+
+// Allowance implements [restart.Judge].
+func (m *march) Allowance(tau float64, _ []restart.Sample) (truncation, rounding float64) {
+	share := restart.Share(tau, m.slices)
+	return share * max(m.tol*m.reference, m.floor), share * max(m.tol/2, m.floor)
+}
+
+// Review implements [restart.Judge]. It holds the error to the norm at the end
+// of the slice, if that is the smaller: an error may grow with the solution.
+func (m *march) Review(tau float64, x []float64, truncation float64) restart.Verdict {
+	norm := min(max(m.w.group.Norm2(x[:m.system.n]), 1e-8), 1)
+	if truncation <= 2*restart.Share(tau, m.slices)*max(m.tol*norm, m.floor) {
+		return restart.Accept
+	}
+	m.reference = norm
+	return restart.Refine
+}
+
+// Spent implements [restart.Judge].
+func (m *march) Spent(products int) error { return m.w.spent(products) }

@@ -1,0 +1,125 @@
+package restart
+
+import (
+	"math"
+	"math/cmplx"
+)
+
+const (
+	eps = 0x1p-52
+	// maxNodes caps a rule; a slice that needs more is cut shorter.
+	maxNodes = 2000
+	// horizon is how far left e^z has fallen below rounding.
+	horizon = 42.0
+	// leftmost keeps e^z, and the factors that offset it, within range.
+	leftmost = -600.0
+)
+
+// contour is a quadrature rule for the inverse Laplace transform at the times
+// from early·τ to τ, in units of τ: equal steps in θ on the upper half of the
+// parabola z = a + iθ − cθ². Its even and its odd nodes are two rules, the
+// trapezoidal and the midpoint rule, whose difference shows the error.
+//
+// The shape only ever grows more cautious, so that it seldom changes from one
+// cycle to the next and the earlier cycles' factor at its nodes can be kept.
+type contour struct {
+	tau, early  float64
+	a, c        float64
+	step, reach float64 // of θ
+
+	nodes   []complex128
+	weights []complex128 // of e^z·F(z)
+	growth  []complex128 // e^z
+	factor  []complex128 // ρ̂ of the first `cycles` cycles
+	cycles  int
+	stale   bool // the shape has changed since the nodes were laid
+}
+
+func (q *contour) reset(tau, early float64) {
+	q.tau, q.early = tau, early
+	q.a, q.c, q.step = 2, 1.0/8, 0.3
+	q.reach = math.Sqrt((horizon/early + q.a) / q.c)
+	q.stale = true
+}
+
+func (q *contour) end() float64 { return q.a - q.c*q.reach*q.reach }
+
+func (q *contour) affordable() bool { return q.reach/q.step <= maxNodes && q.a < -leftmost }
+
+func (q *contour) flatten() { q.c, q.stale = q.c/2, true }
+
+func (q *contour) refine() { q.step, q.stale = q.step/2, true }
+
+func (q *contour) lengthen(reach float64) {
+	q.reach, q.stale = reach, true
+	for q.end() < leftmost && q.affordable() {
+		q.flatten()
+	}
+}
+
+// clearance returns how far inside the parabola p lies, as the imaginary part
+// of its θ, which sets the rule's rate of convergence.
+func (q *contour) clearance(p complex128) float64 {
+	p -= complex(q.a, 0)
+	return real(-2 * p / (1 + cmplx.Sqrt(1+complex(4*q.c, 0)*p)))
+}
+
+// enclose reshapes the contour until every pole lies to its left. Past its last
+// node the contour is thought of as rising vertically, so a pole far to the left
+// need not be inside the parabola.
+func (q *contour) enclose(r *residual) {
+	if need := q.tau*r.right + 1.5; need > q.a {
+		q.a, q.stale = math.Ceil(need+0.5), true
+	}
+	for again := true; again && q.affordable(); {
+		again = false
+		for _, p := range r.poles {
+			if imag(p) == 0 {
+				continue
+			}
+			p = complex(q.tau*real(p), q.tau*imag(p))
+			if real(p) < min(q.end(), -horizon/q.early)-4 && imag(p) > q.reach {
+				continue
+			}
+			if imag(p) > q.reach && real(p) > -horizon/q.early {
+				q.lengthen(1.2*imag(p) + 8)
+				again = true
+			}
+			for q.clearance(p) < 1 && q.c > 1e-12 {
+				q.flatten()
+				again = true
+			}
+		}
+	}
+}
+
+// decay returns the greatest |e^(zs)| over the rule's times, for Re z = x.
+func (q *contour) decay(x float64) float64 { return math.Exp(max(x, x*q.early)) }
+
+// closes reports whether the integrand stays below limit on the vertical line
+// from the last node to above all poles, from where it only falls.
+func (q *contour) closes(r *residual, limit float64) bool {
+	x := q.end()
+	for y := q.reach * 1.3; y < 1.3*q.tau*r.top; y *= 1.3 {
+		if g, _ := r.logAt(q.tau, x, y, false); !(math.Exp(g)*q.decay(x) < limit) {
+			return false
+		}
+	}
+	return true
+}
+
+// lay computes the nodes and weights of the present shape.
+func (q *contour) lay() {
+	n := int(q.reach/q.step) + 2
+	q.nodes, q.weights = resize(q.nodes, n), resize(q.weights, n)
+	q.growth, q.factor = resize(q.growth, n), resize(q.factor, n)
+	for l := range n {
+		theta := float64(l) * q.step
+		q.nodes[l] = complex(q.a-q.c*theta*theta, theta)
+		q.weights[l] = complex(q.step/math.Pi, 2*q.c*theta*q.step/math.Pi)
+		q.growth[l] = cmplx.Exp(q.nodes[l])
+		q.factor[l] = 1
+	}
+	q.weights[0] /= 2
+	q.cycles, q.stale = 0, false
+}

@@ -1,0 +1,306 @@
+// Package restart advances x′ = A·x by one slice of time with Arnoldi's method,
+// restarted through the quadrature of its error function (Frommer, Güttel and
+// Schweitzer, SIAM J. Matrix Anal. Appl. 35, 2014).
+//
+// Restarts converge for any length of slice in exact arithmetic, but on a long
+// one the updates may grow huge before they cancel, or call for too many nodes.
+// The bases do not depend on the length, so an engine carries a few candidate
+// ends at once, drops those that go wrong, and keeps the furthest that converges.
+package restart
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/sojourn-go/sojourn/arnoldi"
+	"github.com/sojourn-go/sojourn/internal/fault"
+	"github.com/sojourn-go/sojourn/internal/kernel"
+	"github.com/sojourn-go/sojourn/operator"
+)
+
+// Norm names the norm in which errors are given.
+type Norm int
+
+// The norms.
+const (
+	NormTwo Norm = iota
+	NormOne
+	NormInf
+)
+
+// Judge says what a slice must achieve.
+type Judge interface {
+	// Allowance returns the errors allowed to a slice of length tau. The probes'
+	// values at its end are given where known, and are nil otherwise.
+	Allowance(tau float64, end []Sample) (truncation, rounding float64)
+	// Review looks at a slice that has converged to x within its allowance.
+	Review(tau float64, x []float64, truncation float64) Verdict
+	// Spent is told of products as they are made; an error ends the slice.
+	Spent(products int) error
+}
+
+// Verdict is the outcome of a review.
+type Verdict int
+
+// The verdicts.
+const (
+	Accept Verdict = iota
+	Refine         // go on: the judge has lowered the allowance
+	Veto           // drop this length and all longer ones
+)
+
+// Share returns the part of a whole solve's allowance that goes to its slice
+// number k, from 0, which covers the given fraction of the time. Half goes by
+// time and half by number, so that short early slices are not starved; the
+// shares sum to at most 1.
+func Share(fraction float64, k int) float64 {
+	return fraction/2 + 4/(float64(k+8)*float64(k+9))
+}
+
+// Problem is one slice's work.
+type Problem struct {
+	Op operator.LinearOperator
+	// X is the start. On success it holds the state at the end of the slice.
+	X []float64
+	// Integral, if not nil, has ∫x over the slice added to it.
+	Integral []float64
+	// Probes are vectors w whose wᵀx(s) and its integral are wanted.
+	Probes [][]float64
+	// Span is the longest slice wanted, and Hint the length to try if shorter.
+	Span, Hint float64
+	Norm       Norm
+	// Activity estimates ‖|A|·|x|‖/‖x‖, the size of what a product rounds.
+	Activity float64
+	Arnoldi  arnoldi.Settings
+	Judge    Judge
+}
+
+// Sample is a probe's value at some time and its integral from the slice's start.
+type Sample struct{ Value, Integral float64 }
+
+// Slice describes a finished slice. If its Length is 0, nothing converged or the
+// judge vetoed it, and X is as it was.
+type Slice struct {
+	Length float64
+	// Truncation bounds the integral of the residual's norm over the slice.
+	Truncation float64
+	// Rounding is the allowance for rounding and quadrature.
+	Rounding float64
+	// End holds the probes at the end, until the engine's next use.
+	End []Sample
+	// Hint is the length to try next.
+	Hint float64
+	// Rightmost is the greatest real part of a Ritz value.
+	Rightmost     float64
+	Cycles, Nodes int
+}
+
+// Vectors is the number of long vectors that an engine holds beside its basis.
+const Vectors = len(fractions)
+
+// maxCycles caps a slice. Convergence has long been linear by then, so a longer
+// one would save nothing, and the small matrices kept stay few.
+const maxCycles = 96
+
+// Engine is the workspace of slices. The zero value is ready for use.
+type Engine struct {
+	p     *Problem
+	basis arnoldi.Decomposition
+	beta  float64 // ‖X‖₂
+	shift float64 // σ if the basis is that of (σI − A)⁻¹, else 0
+
+	cycles   []Cycle
+	residual residual
+	update   update
+
+	candidates [len(fractions)]candidate
+	live       []*candidate // longest first
+	best       *candidate   // the longest that has converged
+	accepted   Slice
+
+	watch    watch
+	alarm    float64 // log of the estimate below which to test for convergence
+	estimate float64
+	stop     func() bool
+	halt     error
+
+	dst, coef [][]float64
+	curve     curve
+}
+
+// Begin starts the first cycle of a slice and runs it to its end. It returns
+// ‖X‖₂ and that cycle, or nil if X is zero.
+func (e *Engine) Begin(ctx context.Context, p *Problem) (float64, *Cycle, error) {
+	e.p, e.shift = p, 0
+	if err := e.start(p.Op); err != nil || e.beta == 0 {
+		return 0, nil, err
+	}
+	if err := e.runCycle(ctx, p.Span, nil); err != nil {
+		return 0, nil, err
+	}
+	return e.beta, &e.cycles[0], nil
+}
+
+// Basis returns the decomposition of the latest cycle.
+func (e *Engine) Basis() *arnoldi.Decomposition { return &e.basis }
+
+func (e *Engine) start(op operator.LinearOperator) (err error) {
+	e.cycles, e.live, e.best = e.cycles[:0], e.live[:0], nil
+	e.residual.reset()
+	if e.stop == nil {
+		e.stop = e.afterStep
+	}
+	if e.beta, err = e.basis.Start(op, e.p.X, &e.p.Arnoldi); math.IsInf(e.beta, 0) {
+		return fmt.Errorf("%w: the result overflows", fault.ErrNotFinite)
+	}
+	return err
+}
+
+// Advance takes one slice.
+func (e *Engine) Advance(ctx context.Context, p *Problem) (Slice, error) {
+	if _, _, err := e.Begin(ctx, p); err != nil {
+		return Slice{}, err
+	}
+	return e.Finish(ctx)
+}
+
+// Finish completes the slice that Begin started.
+func (e *Engine) Finish(ctx context.Context) (Slice, error) {
+	p := e.p
+	if e.beta == 0 {
+		end := zeros(e.candidates[0].end, len(p.Probes))
+		e.candidates[0].end = end
+		return Slice{Length: p.Span, End: end, Hint: p.Hint}, nil
+	}
+	e.project()
+	longest := e.nominate()
+	for e.settle(); len(e.live) > 0 && len(e.cycles) < maxCycles && !e.basis.Invariant(); e.settle() {
+		e.basis.Restart()
+		if err := e.runCycle(ctx, e.live[0].rule.tau, e.live[0].end); err != nil {
+			return Slice{}, err
+		}
+		e.project()
+		e.carry()
+	}
+	return e.conclude(longest), nil
+}
+
+// runCycle extends the basis until it is full or a slice of length tau has
+// converged, and records the cycle.
+func (e *Engine) runCycle(ctx context.Context, tau float64, end []Sample) error {
+	k := len(e.cycles)
+	e.addCycle()
+	allowed, _ := e.p.Judge.Allowance(tau, end)
+	e.watch.start(&e.residual, tau)
+	e.alarm = math.Log(allowed / e.beta)
+	if k > 0 {
+		e.alarm -= math.Log(e.cycles[k-1].norms[e.cycles[k-1].m])
+	}
+	before := e.residual
+	for {
+		e.halt = nil
+		if err := e.basis.Extend(ctx, e.stop); err != nil {
+			return err
+		}
+		if e.halt != nil {
+			return e.halt
+		}
+		c := &e.cycles[k]
+		if err := e.load(c, 1); err != nil {
+			return err
+		}
+		e.residual.add(c.Ritz, c.m, c.logGamma)
+		if e.basis.Full() || e.truncation(tau, allowed) <= allowed {
+			return nil
+		}
+		before.poles = e.residual.poles[:len(before.poles)]
+		e.residual = before
+		e.alarm = e.estimate - 1.5
+	}
+}
+
+// addCycle makes room for a cycle, in the memory of an earlier one if any.
+func (e *Engine) addCycle() {
+	e.cycles = slices.Grow(e.cycles, 1)[:len(e.cycles)+1]
+}
+
+// afterStep reports whether to pause the cycle.
+func (e *Engine) afterStep() bool {
+	if e.halt = e.p.Judge.Spent(1); e.halt != nil || e.shift != 0 {
+		return e.halt != nil
+	}
+	e.estimate = e.watch.step(e.basis.Column(e.basis.Len() - 1))
+	return e.estimate < e.alarm
+}
+
+// ErrRitz reports that [Cycle.Load] failed.
+var ErrRitz = fmt.Errorf("%w: the Ritz values did not converge; try another restart length", fault.ErrAccuracy)
+
+// load records the present decomposition in c, with H multiplied by scale.
+func (e *Engine) load(c *Cycle, scale float64) error {
+	if !c.Load(&e.basis, scale) {
+		return ErrRitz
+	}
+	c.norms, c.activity = resize(c.norms, c.m+1), resize(c.activity, c.m)
+	switch e.p.Norm {
+	case NormOne:
+		e.basis.OneNorms(c.norms)
+	case NormInf:
+		e.basis.InfNorms(c.norms)
+	default:
+		for j := range c.norms {
+			c.norms[j] = 1
+		}
+	}
+	for j := range c.m {
+		terms := 0.0
+		for i := range j + 2 {
+			terms += math.Abs(c.At(i, j)) * c.norms[i]
+		}
+		c.activity[j] = terms + max(terms, e.p.Activity*c.norms[j])
+	}
+	return nil
+}
+
+// project records the probes' inner products with the latest basis.
+func (e *Engine) project() {
+	c := &e.cycles[len(e.cycles)-1]
+	c.probes = resize(c.probes, len(e.p.Probes)*(c.m+1))
+	for i, w := range e.p.Probes {
+		g := c.probe(i)[:c.m+1]
+		e.basis.Project(g, w)
+		kernel.Combine(g, e.beta, nil, nil, 0)
+	}
+}
+
+func (c *Cycle) probe(i int) []float64 { return c.probes[i*(c.m+1):][:c.m] }
+
+// truncation bounds the error of stopping after the latest cycle, if it is
+// near limit or below.
+func (e *Engine) truncation(tau, limit float64) float64 {
+	c := &e.cycles[len(e.cycles)-1]
+	return e.truncationAfter(&e.residual, c, tau, limit)
+}
+
+func (e *Engine) truncationAfter(r *residual, c *Cycle, tau, limit float64) float64 {
+	size := e.beta * c.norms[c.m]
+	if size == 0 {
+		return 0
+	}
+	return size * r.bound(tau, limit/size)
+}
+
+// Length returns the steps in a cycle: want, or 30 for 0, cut so that the basis
+// and the given number of other vectors of length n fit a budget of bytes, if any.
+func Length(want int, budget int64, n, others int) int {
+	if want == 0 {
+		want = 30
+	}
+	if budget == 0 {
+		return want
+	}
+	fit := budget/(8*int64(max(n, 1))) - int64(others+Vectors+1)
+	return int(min(int64(want), max(fit, 2)))
+}

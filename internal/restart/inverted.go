@@ -1,0 +1,157 @@
+package restart
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"math/cmplx"
+
+	"github.com/sojourn-go/sojourn/internal/kernel"
+	"github.com/sojourn-go/sojourn/operator"
+)
+
+// A shift-and-invert slice uses one decomposition B·V = V·H + h·v·eₘᵀ of
+// B = σ(σI − A)⁻¹, and approximates x(s) by B·V·q(s), where q(s) =
+// H⁻¹·exp(sσ(I − H⁻¹))·e₁. Taking B·V rather than V keeps A out of the residual:
+// the start is missed by h·qₘ(0)·v and the differential equation by
+// σh·(H⁻¹q(s))ₘ·v, so the same contraction bounds the error as for polynomials,
+// whatever the spectrum. The price is that the start must already be smooth on
+// the scale 1/σ, so slices grow geometrically and their number with log(‖A‖t).
+
+// AdvanceInverted takes one slice with resolvent = (σI − A)⁻¹ in place of p.Op.
+// Activity is the relative error of a solve, in units of rounding.
+func (e *Engine) AdvanceInverted(ctx context.Context, p *Problem, resolvent operator.LinearOperator, sigma float64) (Slice, error) {
+	e.p, e.shift = p, sigma
+	if err := e.start(resolvent); err != nil {
+		return Slice{}, err
+	}
+	if e.beta == 0 {
+		return e.Finish(ctx)
+	}
+	e.halt = nil
+	if err := e.basis.Extend(ctx, e.stop); err != nil || e.halt != nil {
+		return Slice{}, cmp.Or(err, e.halt)
+	}
+	e.addCycle()
+	c := &e.cycles[0]
+	if err := e.load(c, sigma); err != nil {
+		return Slice{}, err
+	}
+	poles := resize(e.update.mapped, len(c.Ritz))
+	for i, mu := range c.Ritz {
+		poles[i] = complex(sigma, 0) * (1 - 1/mu)
+	}
+	e.update.mapped = poles
+	e.residual.add(poles, c.m, 0)
+	for j := range c.activity {
+		c.activity[j] *= sigma
+	}
+	e.project()
+	for i := range p.Probes { // from V to B·V
+		g := c.probe(i)[:c.m+1]
+		e.update.gap = append(e.update.gap[:0], g...)
+		for j := range c.m {
+			g[j] = 0
+			for k := range j + 2 {
+				g[j] += e.update.gap[k] * c.At(k, j)
+			}
+		}
+	}
+
+	top := &e.candidates[0]
+	for tau := p.Span; tau*sigma > 1 || tau == p.Span; tau *= 0.75 {
+		allowed, _ := p.Judge.Allowance(tau, nil)
+		if top.truncation = e.invertedTruncation(c, tau, allowed); top.truncation <= allowed && e.enter(top, tau) {
+			top.x, top.integral = zeros(top.x, len(p.X)), zeros(top.integral, len(p.Integral))
+			top.y, top.yIntegral = e.smooth(c, top.y), e.smooth(c, top.yIntegral)
+			e.dst, e.coef = e.dst[:0], e.coef[:0]
+			e.queue(top)
+			e.basis.Accumulate(e.dst, e.coef)
+			top.cycles, e.best = 1, top
+			break
+		}
+	}
+	return e.conclude(0), nil
+}
+
+// smooth turns coefficients of B·V into those of V and v.
+func (e *Engine) smooth(c *Cycle, q []float64) []float64 {
+	e.update.gap = append(e.update.gap[:0], q...)
+	q = resize(q, c.m+1)
+	kernel.Dots(q, c.h, c.m, e.update.gap)
+	return q
+}
+
+// transformInverted is transform for q, whose Laplace transform at z is
+// ζ/σ·(ζI − H)⁻¹e₁ with ζ = σ/(σ − z).
+func (u *update) transformInverted(q *contour, c *Cycle, sigma float64) {
+	u.mapped = resize(u.mapped, len(q.nodes))
+	s := complex(sigma*q.tau, 0)
+	for l, z := range q.nodes {
+		u.mapped[l] = s / (s - z)
+	}
+	u.resolvent.Solve(c, 1, u.mapped)
+	for l, scale := range u.resolvent.Scale {
+		u.transform[l] = scale * u.mapped[l] / s
+	}
+}
+
+// invertedTruncation returns the miss of the start plus the integral of the
+// residual, or +Inf if that exceeds limit. With c₀ = h·qₘ(0) = ±γ/det H, the
+// residual's transform is c₀·(1 − Π(z − σ)/(z − λ)) over the poles λ, and
+// Parseval's identity bounds its integral.
+func (e *Engine) invertedTruncation(c *Cycle, tau, limit float64) float64 {
+	logMiss := c.logGamma
+	for _, mu := range c.Ritz {
+		logMiss -= math.Log(cmplx.Abs(mu)) * multiplicity(mu)
+	}
+	miss := e.beta * c.norms[c.m] * math.Exp(logMiss)
+	if miss == 0 || !(miss <= limit) {
+		return miss
+	}
+	r := &e.residual
+	product := func(x, y float64) (complex128, float64) {
+		z, total, curvature := complex(x, y), complex(1, 0), 0.0
+		zero := z - complex(tau*e.shift, 0)
+		for _, pole := range r.poles {
+			d := z - complex(tau, 0)*pole
+			total *= zero / d
+			curvature += 1 / (real(d)*real(d) + imag(d)*imag(d))
+			if imag(pole) != 0 {
+				total *= zero / (z - complex(tau, 0)*cmplx.Conj(pole))
+			}
+		}
+		return total, curvature
+	}
+	base := max(0, tau*r.right)
+	x, least := base+1, math.Inf(1)
+	for gap := 1.0; gap < 64; gap *= 1.5 {
+		f, _ := product(base+gap, 0)
+		if g := math.Exp(base+gap) * (1 + cmplx.Abs(f)); g < least {
+			x, least = base+gap, g
+		}
+	}
+	far := tau * e.shift
+	for _, pole := range r.poles {
+		far = max(far, tau*magnitude(pole))
+	}
+	factor := miss * math.Exp(x) / math.Sqrt(2*x*math.Pi)
+	sum, previous, step := 0.0, 0.0, 0.0
+	for y := 0.0; miss+factor*math.Sqrt(sum) <= limit; y += step {
+		f, curvature := product(x, y)
+		value := math.Pow(cmplx.Abs(1-f), 2)
+		sum += 1.3 * step * max(previous, value)
+		if y > 4*float64(c.m)*(far+x) { // from here on it falls like 1/y²
+			return miss + factor*math.Sqrt(sum+2*y*value)
+		}
+		previous, step = value, 0.5/math.Sqrt(curvature)
+	}
+	return math.Inf(1)
+}
+
+func multiplicity(ritz complex128) float64 {
+	if imag(ritz) != 0 {
+		return 2
+	}
+	return 1
+}
