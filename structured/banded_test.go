@@ -120,7 +120,8 @@ func solveWide(entries []Triplet, sigma float64, b []float64, transposed bool) [
 		for range n {
 			m[i] = append(m[i], wide(0))
 		}
-		m[i][i], m[i] = wide(sigma), append(m[i], wide(b[i]))
+		m[i] = append(m[i], wide(b[i]))
+		m[i][i] = wide(sigma)
 	}
 	for _, e := range entries {
 		at := m[e.Row][e.Col]

@@ -75,8 +75,10 @@ func (b *Builder) compress(n int, rates bool) (compressedRows, error) {
 	next := make([]int, n+2)
 	for _, block := range blocks {
 		for _, e := range block {
-			if err := e.check(n, rates); err != nil {
-				return compressedRows{}, err
+			if plain := int(max(e.row, e.col)) < n && e.value >= 0 && e.value <= math.MaxFloat64; !plain {
+				if err := e.check(n, rates); err != nil {
+					return compressedRows{}, err
+				}
 			}
 			next[e.row+2]++
 		}
@@ -110,8 +112,6 @@ func (e packedTriplet) check(n int, rate bool) error {
 	switch {
 	case i >= n || j >= n:
 		return entryOutside(i, j, n)
-	case e.value >= 0 && e.value <= math.MaxFloat64:
-		return nil
 	case rate:
 		return checkTransitionRate(i, j, e.value)
 	case !isFinite(e.value):
@@ -154,11 +154,15 @@ func (r *compressedRows) merge() {
 		col, val := r.col[from:r.ptr[i+1]], r.val[from:r.ptr[i+1]]
 		sorter.sort(col, val)
 		for k := 0; k < len(col); {
-			j, sum := col[k], compensatedSum{high: val[k]}
-			for k++; k < len(col) && col[k] == j; k++ {
-				sum.add(val[k])
+			j, v := col[k], val[k]
+			if k++; k < len(col) && col[k] == j {
+				sum := compensatedSum{high: v}
+				for ; k < len(col) && col[k] == j; k++ {
+					sum.add(val[k])
+				}
+				v = sum.value()
 			}
-			if v := sum.value(); v != 0 {
+			if v != 0 {
 				r.col[to], r.val[to] = j, v
 				to++
 			}

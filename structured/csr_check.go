@@ -3,6 +3,7 @@ package structured
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/operator"
@@ -43,20 +44,25 @@ func emptySummary() operator.Summary {
 // summarizeRow checks row i and extends s to it. The column of values[k] is
 // column(k).
 func summarizeRow(s *operator.Summary, i int, values []float64, column func(k int) int) error {
+	var sum, size float64
 	for k, v := range values {
-		if !isFinite(v) {
-			return entryNotFinite(i, column(k))
-		}
+		sum, size = sum+v, size+math.Abs(v)
 		if v < 0 && column(k) != i {
 			s.NonNegative = false
 		}
 	}
-	sum, size := rowTotals(values)
 	if !isFinite(size) {
+		if k := slices.IndexFunc(values, func(v float64) bool { return !isFinite(v) }); k >= 0 {
+			return entryNotFinite(i, column(k))
+		}
 		return rowOverflows(i)
 	}
 	s.Norm = max(s.Norm, size)
-	s.ZeroRowSums = s.ZeroRowSums && sum == 0
+	// The plain sum is off by at most half the slack, so a small one settles it.
+	if s.ZeroRowSums && math.Abs(sum) > fault.RowSumSlack/2*size {
+		sum, _ = rowTotals(values)
+		s.ZeroRowSums = sum == 0
+	}
 	return nil
 }
 

@@ -9,8 +9,9 @@ const (
 	// tileOrder bounds the matrix that the fastest factors are merged into, so
 	// that it stays in the first-level cache.
 	tileOrder = 256
-	// pieceLength is how much of dst is finished before the next part is begun.
-	pieceLength = 1024
+	// Runs below shortRun hardly pay for a call, and those from longRun on are
+	// fetched from beyond that cache.
+	shortRun, longRun = 64, 2048
 	// batchTerms is how many shifted copies of x one pass over dst adds.
 	batchTerms = 32
 )
@@ -48,10 +49,9 @@ func (p *kroneckerPlan) set(factors []summand, transposed bool) {
 			m.compressedRows = f.rows.transpose()
 		}
 		switch last := len(p.groups) - 1; {
-		case f.stride == 1 || f.n*f.stride <= tileOrder:
+		case joinsTile(f):
 			merged, period = append(merged, m), f.n*f.stride
-		case last < 0 || p.groups[last][0].stride < tileOrder/2:
-			// Short runs do not pay for looking up the rows of slower factors.
+		case last < 0 || !sharePass(p.groups[last][0].stride, f.stride):
 			p.groups = append(p.groups, []stridedMatrix{m})
 		default:
 			p.groups[last] = append(p.groups[last], m)
@@ -73,6 +73,21 @@ func (p *kroneckerPlan) set(factors []summand, transposed bool) {
 	p.tile = sparse.New(p.order, p.order, tile.ptr, tile.col, tile.val)
 }
 
+// joinsTile reports whether f is merged with all faster factors. The shorter its
+// runs, the larger a tile is worth it; beyond a chunk, the tile has at most four
+// times the rows of f.
+func joinsTile(f summand) bool {
+	order := f.n * f.stride
+	return order <= tileOrder || f.stride < shortRun && order <= kernel.Chunk || f.stride <= 4
+}
+
+// sharePass reports whether a slower factor is applied in the runs of a faster
+// one. Short runs do not pay for looking up its rows, and only long ones let the
+// prefetchers bring in distant parts of x.
+func sharePass(faster, slower int) bool {
+	return faster >= longRun || faster >= 2*shortRun && slower < 2*longRun
+}
+
 func (r *compressedRows) transpose() *compressedRows {
 	var b Builder
 	for i := range r.dim() {
@@ -88,7 +103,7 @@ func (r *compressedRows) transpose() *compressedRows {
 // multiply sets dst[lo:hi].
 func (p *kroneckerPlan) multiply(dst, x []float64, lo, hi int) {
 	for lo < hi {
-		end := min(hi, lo-lo%pieceLength+pieceLength)
+		end := min(hi, lo-lo%kernel.Chunk+kernel.Chunk)
 		for i := lo; i < end; {
 			// The last tile overlaps the one before it, by whole periods.
 			at := min(i-i%p.order, len(x)-p.order)

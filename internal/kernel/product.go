@@ -22,6 +22,10 @@ func AddPicked(dst, coef []float64, pick []int32, basis []float64, stride int) {
 	for _, p := range pick[:len(coef)] {
 		mustHold(basis, 0, int(p)*stride, len(dst))
 	}
+	for len(dst) >= longVector && len(coef) > streams+1 {
+		addPicked(dst, coef[:streams], pick, basis, stride)
+		coef, pick = coef[streams:], pick[streams:]
+	}
 	addPicked(dst, coef, pick, basis, stride)
 }
 

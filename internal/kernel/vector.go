@@ -22,8 +22,8 @@ const (
 var active = detect()
 
 const (
-	// streams is how many long vectors one pass of Combine reads: prefetchers
-	// follow only so many.
+	// streams is how many long vectors one pass reads: prefetchers follow only
+	// so many.
 	streams = 4
 	// longVector is the length from which that matters.
 	longVector = 1024

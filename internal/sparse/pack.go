@@ -28,7 +28,7 @@ type packer struct {
 	// first column. A stale slot is recognised, so none is ever cleared, and a
 	// collision merely splits a diagonal into two terms.
 	firsts [maxDiagonals]int32
-	lanes  []kernel.Lanes
+	lanes  [maxDiagonals]kernel.Lanes
 	slots  [1 << slotBits]uint8
 
 	failures, rest int
@@ -137,12 +137,10 @@ func (m *Matrix) appendDiagonals(s *slice) bool {
 // findDiagonals fills firsts and lanes and returns how many it used, or −1 if
 // that would be more than limit.
 func (p *packer) findDiagonals(s *slice, limit int) int {
-	if len(p.lanes) < limit {
-		p.lanes = make([]kernel.Lanes, 2*limit)
-	}
-	count, lanes := 0, p.lanes
+	count := 0
 	for r := range height {
-		col, val := s.col[s.from[r]:s.to[r]], s.val[s.from[r]:s.to[r]]
+		col := s.col[s.from[r]:s.to[r]]
+		val := s.val[s.from[r]:][:len(col)]
 		for k, j := range col {
 			first := j - int32(r)
 			slot := &p.slots[uint32(first)*0x9e3779b1>>(32-slotBits)]
@@ -152,10 +150,10 @@ func (p *packer) findDiagonals(s *slice, limit int) int {
 					return -1
 				}
 				t = uint8(count)
-				*slot, p.firsts[t], lanes[t] = t, first, kernel.Lanes{}
+				*slot, p.firsts[t], p.lanes[t] = t, first, kernel.Lanes{}
 				count++
 			}
-			lanes[t][r] += val[k]
+			p.lanes[t][r] += val[k]
 		}
 	}
 	return count
@@ -177,10 +175,15 @@ func (m *Matrix) intern(v *kernel.Lanes) int32 {
 			p.seenCount++
 			return int32(len(m.values) - 1)
 		}
-		if m.values[k-1] == *v {
+		if sameBits(&m.values[k-1], v) {
 			return int32(k - 1)
 		}
 	}
+}
+
+func sameBits(a, b *kernel.Lanes) bool {
+	diff := func(r int) uint64 { return math.Float64bits(a[r]) ^ math.Float64bits(b[r]) }
+	return diff(0)|diff(1)|diff(2)|diff(3)|diff(4)|diff(5)|diff(6)|diff(7) == 0
 }
 
 func hashLanes(v *kernel.Lanes) uint64 {

@@ -3,7 +3,7 @@ package sparse
 import "slices"
 
 // leanBands is how many parts NewTranspose transposes a matrix in.
-const leanBands = 4
+const leanBands = 2
 
 // New returns what Set would make, without the memory that a later Set reuses.
 func New(rows, cols int, ptr []int, col []int32, val []float64) Matrix {
@@ -13,7 +13,7 @@ func New(rows, cols int, ptr []int, col []int32, val []float64) Matrix {
 }
 
 // NewTranspose is to SetTranspose what New is to Set. It reads the columns
-// several times, so as never to hold a whole second copy of the entries.
+// twice, so as never to hold a whole second copy of the entries.
 func NewTranspose(rows, cols int, ptr []int, col []int32, val []float64) Matrix {
 	var m Matrix
 	m.setTranspose(rows, cols, ptr, col, val, leanBands)
@@ -80,18 +80,25 @@ func (m *Matrix) setTranspose(rows, cols int, ptr []int, col []int32, val []floa
 			room := count + count/16
 			p.col, p.val = make([]int32, room), make([]float64, room)
 		}
-		toCol, toVal, band := p.col[:count], p.val[:count], next[lo+1:hi+1]
+		p.col, p.val = p.col[:count], p.val[:count]
 		for i := range rows {
-			from := ptr[i]
-			for k, j := range col[from:ptr[i+1]] {
-				if b := uint(int(j) - lo); b < uint(len(band)) {
-					at := band[b]
-					toCol[at], toVal[at], band[b] = int32(i), val[from+k], at+1
-				}
-			}
+			p.distribute(int32(i), col[ptr[i]:ptr[i+1]], val[ptr[i]:], lo, hi)
 		}
-		m.appendRows(next[lo:hi+1], toCol, toVal)
+		m.appendRows(next[lo:hi+1], p.col, p.val)
 		lo = hi
+	}
+}
+
+// distribute appends the entries of row i in columns lo ≤ j < hi to those columns.
+func (p *packer) distribute(i int32, col []int32, val []float64, lo, hi int) {
+	band, toCol := p.next[lo+1:hi+1], p.col
+	val, toVal := val[:len(col)], p.val[:len(toCol)]
+	for k, j := range col {
+		if b := uint(int(j) - lo); b < uint(len(band)) {
+			at := band[b]
+			band[b] = at + 1
+			toCol[at], toVal[at] = i, val[k]
+		}
 	}
 }
 
