@@ -154,7 +154,7 @@ func assign(branches, rewards []branch) error {
 }
 
 // addEarnings adds Σⱼ rate(i,j)·impulse(i,j) to dst[i].
-func (m *Model) addEarnings(ctx context.Context, dst []float64, w *impulses) error {
+func (m *Model) addEarnings(dst []float64, w *impulses) {
 	if w.leaving != nil {
 		for i, rate := range m.exitRates() {
 			dst[i] += rate * w.leaving[i]
@@ -174,7 +174,6 @@ func (m *Model) addEarnings(ctx context.Context, dst []float64, w *impulses) err
 			dst[key.from] += b.rate * b.impulse
 		}
 	}
-	return ctx.Err()
 }
 
 // rateFinder looks up rates, self-loops included. It is fastest row by row.

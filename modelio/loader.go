@@ -29,7 +29,7 @@ type loader struct {
 
 func newLoader(t *text, m *Model, visit visitor) *loader {
 	m.members = map[string][]int32{}
-	m.actions = map[string]struct{}{}
+	m.actions = map[string]string{}
 	return &loader{text: t, m: m, visit: visit}
 }
 
@@ -45,6 +45,7 @@ func (m *Model) load(ctx context.Context) error {
 			return fileError(m.path, errors.New("only a Matrix Market file can be read as transposed"))
 		}
 		var b structured.Builder
+		var recent [256]string
 		l := newLoader(t, m, func(from, to int, rate float64, action []byte) {
 			m.transitions++
 			if from == to {
@@ -53,8 +54,9 @@ func (m *Model) load(ctx context.Context) error {
 				b.Add(from, to, rate)
 			}
 			if len(action) > 0 {
-				if _, ok := m.actions[string(action)]; !ok {
-					m.actions[string(action)] = struct{}{}
+				// Comparing with a recent name is cheaper than the map.
+				if slot := &recent[action[0]+7*action[len(action)-1]+31*byte(len(action))]; *slot != string(action) {
+					*slot = m.internAction(action)
 				}
 			}
 		})
@@ -63,6 +65,15 @@ func (m *Model) load(ctx context.Context) error {
 		}
 		return l.build(&b)
 	})
+}
+
+func (m *Model) internAction(action []byte) string {
+	name, ok := m.actions[string(action)]
+	if !ok {
+		name = string(action)
+		m.actions[name] = name
+	}
+	return name
 }
 
 func (l *loader) build(b *structured.Builder) (err error) {

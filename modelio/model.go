@@ -33,7 +33,7 @@ type Model struct {
 	index     map[string]int // the inverse of names
 	labels    []string
 	members   map[string][]int32 // of each label
-	actions   map[string]struct{}
+	actions   map[string]string  // each name to itself
 	rewards   []*structure
 	variables *section
 	warnings  []string

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -132,8 +133,9 @@ func (m *Model) readReward(ctx context.Context, s *structure) (*Reward, error) {
 		}
 	}
 	r.Rate = slices.Clone(r.State)
-	if err := m.addEarnings(ctx, r.Rate, &r.impulses); err != nil {
-		return nil, err
+	m.addEarnings(r.Rate, &r.impulses)
+	if i := slices.IndexFunc(r.Rate, func(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) }); i >= 0 {
+		return nil, fileError(m.path, fmt.Errorf("the rate of reward in state %s overflows", m.StateName(i)))
 	}
 	return r, nil
 }

@@ -13,7 +13,7 @@ import (
 // it, so packing, encodings, line ends, comments, limits and cancellation are
 // handled once.
 type text struct {
-	ctx    context.Context //nolint:containedctx // a text lives for one call
+	ctx    context.Context
 	opt    *Options
 	path   string
 	info   fs.FileInfo

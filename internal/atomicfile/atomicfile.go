@@ -1,0 +1,109 @@
+// Package atomicfile writes files so that a failure leaves the old ones as they were.
+package atomicfile
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+)
+
+// File is a path and the function that writes its content.
+type File struct {
+	Path  string
+	Write func(io.Writer) error
+}
+
+// Write writes each file beside its destination, and moves them into place
+// only when all are complete. It keeps an existing file's permissions and
+// follows a symbolic link. A device or a pipe is written directly.
+func Write(ctx context.Context, files ...File) error {
+	var staged [][2]string // temporary name and destination
+	defer func() {
+		for _, s := range staged {
+			_ = os.Remove(s[0])
+		}
+	}()
+	for _, file := range files {
+		f, destination, err := create(file.Path)
+		if err == nil {
+			if destination != "" {
+				staged = append(staged, [2]string{f.Name(), destination})
+			}
+			w := bufio.NewWriterSize(cancellable{ctx, f}, 64<<10)
+			if err = file.Write(w); err == nil {
+				err = w.Flush()
+			}
+			err = errors.Join(err, f.Close())
+		}
+		if err != nil {
+			return describe(file.Path, err)
+		}
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	for ; len(staged) > 0; staged = staged[1:] {
+		if err := os.Rename(staged[0][0], staged[0][1]); err != nil {
+			return describe(staged[0][1], err)
+		}
+	}
+	return nil
+}
+
+// Check reports whether path can be written, so that long work need not end in finding that it cannot.
+func Check(path string) error {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() && !info.IsDir() {
+		return nil
+	}
+	f, _, err := create(path)
+	if err != nil {
+		return describe(path, err)
+	}
+	return errors.Join(f.Close(), os.Remove(f.Name()))
+}
+
+// create opens the file to write to, and says where to move it afterwards, if anywhere.
+func create(path string) (f *os.File, destination string, err error) {
+	info, err := os.Stat(path)
+	exists := err == nil
+	if exists {
+		// Opening also shows that a regular file is not write-protected.
+		if f, err = os.OpenFile(path, os.O_WRONLY, 0); err != nil || !info.Mode().IsRegular() {
+			return f, "", err
+		}
+		_ = f.Close()
+		if path, err = filepath.EvalSymlinks(path); err != nil {
+			return nil, "", err
+		}
+	}
+	name := filepath.Join(filepath.Dir(path), fmt.Sprintf(".sojourn-%016x.tmp", rand.Uint64()))
+	if f, err = os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666); err == nil && exists {
+		_ = f.Chmod(info.Mode().Perm()) // not every file system has permissions
+	}
+	return f, path, err
+}
+
+func describe(path string, err error) error {
+	if p, ok := errors.AsType[*fs.PathError](err); ok {
+		err = p.Err
+	}
+	return fmt.Errorf("cannot write %s: %w", path, err)
+}
+
+type cancellable struct {
+	ctx context.Context
+	w   io.Writer
+}
+
+func (c cancellable) Write(p []byte) (int, error) {
+	if err := c.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return c.w.Write(p)
+}
