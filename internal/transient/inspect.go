@@ -1,0 +1,162 @@
+package transient
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/sojourn-go/sojourn/internal/fault"
+	"github.com/sojourn-go/sojourn/internal/kernel"
+	"github.com/sojourn-go/sojourn/internal/ranks"
+	"github.com/sojourn-go/sojourn/operator"
+)
+
+// probes is the number of products spent on an operator that has no rows.
+const probes = 16
+
+// inspect checks that the rows of a sum to zero and, for a generator, that no
+// rate is negative. It returns ‖a‖∞, or an estimate from above.
+func inspect(a operator.LinearOperator, generator bool) (float64, error) {
+	group := ranks.Of(a)
+	if s, ok := operator.As[operator.Summarizer](a); ok {
+		facts := s.Summary()
+		if !group.Any(!facts.ZeroRowSums || generator && !facts.NonNegative || !(facts.Norm <= math.MaxFloat64)) {
+			return group.Max(facts.Norm), nil
+		}
+	}
+	if group.Distributed() {
+		return inspectByProducts(a, generator)
+	}
+	rows, ok := operator.As[operator.Rower](a)
+	if !ok && a.Dim() > 2*probes {
+		return inspectByProducts(a, generator)
+	}
+	if !ok {
+		rows = assemble(a)
+	}
+	return inspectRows(rows, generator)
+}
+
+func inspectRows(a operator.Rower, generator bool) (norm float64, err error) {
+	var row []operator.Entry
+	for i := range a.Dim() {
+		row = a.AppendRow(row[:0], i)
+		sum, size, negative := 0.0, 0.0, false
+		for _, e := range row {
+			if e.Col < 0 || e.Col >= a.Dim() {
+				return 0, fault.Invalid("row %d lists the column %d, but the order is %d", i, e.Col, a.Dim())
+			}
+			sum, size = sum+e.Value, size+math.Abs(e.Value)
+			negative = negative || e.Value < 0 && e.Col != i
+		}
+		if !(size <= math.MaxFloat64) {
+			return 0, fmt.Errorf("%w in row %d of the operator", fault.ErrNotFinite, i)
+		}
+		if generator && negative {
+			if e, found := negativeRate(row, i); found {
+				return 0, fmt.Errorf("%w: the rate from state %d to state %d is negative (%g)", fault.ErrNotGenerator, i, e.Col, e.Value)
+			}
+		}
+		if math.Abs(sum) > fault.RowSumSlack*max(1, float64(len(row))/64)*size {
+			return 0, rowSumError(a, i, sum)
+		}
+		norm = max(norm, size)
+	}
+	return norm, nil
+}
+
+// negativeRate finds a column other than i whose entries add up to less than 0.
+func negativeRate(row []operator.Entry, i int) (operator.Entry, bool) {
+	slices.SortFunc(row, func(a, b operator.Entry) int { return cmp.Compare(a.Col, b.Col) })
+	sum, size := 0.0, 0.0
+	for k, e := range row {
+		sum, size = sum+e.Value, size+math.Abs(e.Value)
+		if k+1 < len(row) && row[k+1].Col == e.Col {
+			continue
+		}
+		if e.Col != i && sum < -fault.RowSumSlack*size {
+			return operator.Entry{Col: e.Col, Value: sum}, true
+		}
+		sum, size = 0, 0
+	}
+	return operator.Entry{}, false
+}
+
+// inspectByProducts works from products with vectors x of random signs. For a
+// generator −xᵢ·(Qx)ᵢ lies between 0 and twice the exit rate of state i, and is
+// at least that rate half the time. A negative value proves a negative rate,
+// though a small one among larger ones can go unseen.
+func inspectByProducts(a operator.LinearOperator, generator bool) (float64, error) {
+	group, n := ranks.Of(a), a.Dim()
+	x, y, size, worst := make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n)
+	product := func() error {
+		a.Apply(y, x)
+		if group.Any(!(kernel.Measure(y).SumAbs <= math.MaxFloat64)) {
+			return fmt.Errorf("%w in a product of the operator", fault.ErrNotFinite)
+		}
+		return nil
+	}
+	for k := range probes {
+		group.Signs(x, uint64(k))
+		if err := product(); err != nil {
+			return 0, err
+		}
+		for i, v := range y {
+			size[i], worst[i] = max(size[i], math.Abs(v)), max(worst[i], x[i]*v)
+		}
+	}
+	for i := range x {
+		x[i] = 1
+	}
+	if err := product(); err != nil {
+		return 0, err
+	}
+	largest := group.Max(kernel.Measure(size).MaxAbs)
+	var err error
+	unbalanced := -1
+	for i, sum := range y {
+		// The probes can all miss a row's rates, which then look like rounding.
+		slack := 16 * fault.RowSumSlack * size[i]
+		if size[i] <= 4*math.Abs(sum) {
+			slack = max(slack, 4*eps*largest)
+		}
+		if math.Abs(sum) > slack {
+			unbalanced = i
+			break
+		}
+		if generator && worst[i] > slack && err == nil {
+			err = fmt.Errorf("%w: a rate out of state %d is negative", fault.ErrNotGenerator, group.Offset()+i)
+		}
+	}
+	if unbalanced >= 0 {
+		err = rowSumError(a, unbalanced, y[unbalanced])
+	}
+	return 2 * largest, group.Agree(err)
+}
+
+// rowSumError says that row i of a sums to sum, and whether its transpose was meant.
+func rowSumError(a operator.LinearOperator, i int, sum float64) error {
+	group := ranks.Of(a)
+	err := fmt.Errorf("%w: the row of state %d sums to %g, not 0", fault.ErrNotGenerator, group.Offset()+i, sum)
+	if group.Distributed() {
+		return err
+	}
+	// The columns sum to zero if and only if every product does.
+	x, y := make([]float64, a.Dim()), make([]float64, a.Dim())
+	for k := range 8 {
+		group.Signs(x, uint64(k))
+		for j := range x {
+			x[j] *= 1 + float64(j%7)/8
+		}
+		a.Apply(y, x)
+		total := 0.0
+		for _, v := range y {
+			total += v
+		}
+		if !(math.Abs(total) <= 1e-11*kernel.Measure(y).SumAbs) {
+			return err
+		}
+	}
+	return fmt.Errorf("%w; the columns do sum to 0, so this is the transpose Qᵀ of a generator: pass Q", err)
+}

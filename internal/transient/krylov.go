@@ -1,0 +1,180 @@
+package transient
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/sojourn-go/sojourn/internal/fault"
+	"github.com/sojourn-go/sojourn/internal/kernel"
+	"github.com/sojourn-go/sojourn/internal/restart"
+	"github.com/sojourn-go/sojourn/operator"
+)
+
+// krylov takes slices by restarted Arnoldi, on the system or on its resolvent,
+// and is the judge of the engine's candidates.
+type krylov struct {
+	p       *pass
+	engine  restart.Engine
+	problem restart.Problem
+	level   float64 // for the candidate last asked about
+	cost    float64 // of a step
+
+	inside    []restart.Sample
+	roundings []float64
+	resolvent resolvent
+}
+
+func (k *krylov) prepare(p *pass, span float64) *restart.Problem {
+	k.p = p
+	r := &k.problem
+	*r = restart.Problem{
+		Op: p.op, X: p.x, Probes: r.Probes[:0], Span: span, Hint: p.hint,
+		Norm: restart.NormOne, Arnoldi: p.shape(), Judge: k,
+	}
+	if p.backward {
+		r.Norm = restart.NormInf
+	}
+	if p.vector == nil {
+		for i := range p.outputs {
+			r.Probes = append(r.Probes, p.outputs[i].weights)
+		}
+	} else if p.outputs[0].integral {
+		r.Integral = p.integral
+	}
+	k.cost = p.arnoldiCost(r.Arnoldi)
+	return r
+}
+
+func (k *krylov) advance(ctx context.Context, p *pass, span float64) (slice, error) {
+	r := k.prepare(p, span)
+	r.Activity = p.activity()
+	s, err := k.engine.Advance(ctx, r)
+	if err != nil {
+		return slice{}, err
+	}
+	if vetoed := p.window.vetoed; p.windowed && vetoed > 0 {
+		s.Hint = max(vetoed, 4*s.Length) // the window is about to grow
+	}
+	return k.report(s), nil
+}
+
+// advanceInverted takes a slice with the shift-and-invert method. The hint is
+// its time scale 1/σ, which must be short enough for x to be smooth on it.
+func (k *krylov) advanceInverted(ctx context.Context, p *pass, span float64) (slice, error) {
+	r := k.prepare(p, span)
+	scale := p.plan.scale
+	if scale == 0 {
+		scale = max(1/p.rate, p.now/16)
+	}
+	scale = min(scale, span/7.3)
+	solver, _ := operator.As[operator.ShiftedSolver](p.op)
+	factors, err := solver.FactorShifted(1 / scale)
+	if err != nil {
+		return slice{}, fmt.Errorf("%w: the shifted solve failed: %w", fault.ErrAccuracy, err)
+	}
+	k.resolvent.Factorization, k.resolvent.n = factors, len(p.x)
+	r.Activity = k.resolvent.accuracy(p, scale)
+	s, err := k.engine.AdvanceInverted(ctx, r, &k.resolvent, 1/scale)
+	k.resolvent.Factorization = nil
+	if err != nil {
+		return slice{}, err
+	}
+	if p.plan.scale = scale / 4; s.Length > 0 {
+		p.plan.scale = max(scale, (p.now+s.Length)/16)
+	}
+	s.Hint = 0
+	return k.report(s), nil
+}
+
+// report fills in the samples of a slice.
+func (k *krylov) report(s restart.Slice) slice {
+	p := k.p
+	if s.Length == 0 {
+		return slice{hint: s.Hint}
+	}
+	taken := p.within(s.Length)
+	inside := taken
+	for inside > 0 && p.offsets[inside-1] == s.Length {
+		inside--
+	}
+	probes := len(k.problem.Probes)
+	k.inside, k.roundings = resize(k.inside, inside*probes), resize(k.roundings, inside)
+	k.engine.Sample(p.offsets[:inside], k.inside, k.roundings)
+	for t := range taken + 1 {
+		at, found, rounding := p.samplesAt(t), s.End, 0.0
+		if t < inside {
+			found, rounding = k.inside[t*probes:][:probes], k.roundings[t]
+		}
+		clear(at)
+		for o, f := range found {
+			at[o] = sample{value: f.Value, integral: f.Integral, rounding: rounding}
+		}
+	}
+	return slice{length: s.Length, truncation: s.Truncation, rounding: s.Rounding, hint: s.Hint}
+}
+
+// Allowance implements [restart.Judge].
+func (k *krylov) Allowance(tau float64, end []restart.Sample) (truncation, rounding float64) {
+	p := k.p
+	suggested := p.expected
+	if end != nil || p.vector != nil {
+		suggested = p.suggest(tau, func(o int) (float64, float64) {
+			if p.vector != nil {
+				return 0, 0
+			}
+			return end[o].Value, end[o].Integral
+		})
+	}
+	k.level = p.levelFor(suggested)
+	rounding = k.level
+	if p.level == 0 && p.now < p.end()/64 {
+		rounding = max(rounding, p.c.settings.Tol/256) // the values say little yet
+	}
+	return p.share(tau) * k.level / 3, p.share(tau) * rounding / 3
+}
+
+// Review implements [restart.Judge].
+func (k *krylov) Review(tau float64, x []float64, _ float64) restart.Verdict {
+	if p := k.p; p.windowed && !p.window.admits(x, tau, p.share(tau)*k.level/3+eps*eps) {
+		return restart.Veto
+	}
+	return restart.Accept
+}
+
+// Spent implements [restart.Judge].
+func (k *krylov) Spent(products int) error {
+	p := k.p
+	p.work += k.cost * float64(products)
+	return p.c.spent(products, p.now/p.end())
+}
+
+// resolvent is a factorization as an operator.
+type resolvent struct {
+	operator.Factorization
+	n         int
+	ones, sum []float64
+}
+
+func (r *resolvent) Dim() int               { return r.n }
+func (r *resolvent) Apply(dst, x []float64) { r.Solve(dst, x) }
+
+// accuracy returns the relative error of a solve with I/scale − A in units of
+// rounding. Pivots that subtract lose a factor ‖A‖·scale and those that do not
+// lose nothing; the constant vector, whose solution is known, tells which.
+func (r *resolvent) accuracy(p *pass, scale float64) float64 {
+	r.ones, r.sum = zeros(r.ones, r.n), resize(r.sum, r.n)
+	n := r.n / p.blocks()
+	for i := range r.ones[:n] {
+		r.ones[i] = 1 / scale
+	}
+	if p.backward {
+		r.Solve(r.sum, r.ones)
+	} else {
+		r.SolveTranspose(r.sum, r.ones)
+	}
+	for i := range r.sum[:n] {
+		r.sum[i]--
+	}
+	return math.Min(8*kernel.Measure(r.sum[:n]).MaxAbs/eps, 1/eps)
+}

@@ -1,0 +1,257 @@
+package transient
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/sojourn-go/sojourn/arnoldi"
+	"github.com/sojourn-go/sojourn/internal/fault"
+	"github.com/sojourn-go/sojourn/internal/restart"
+	"github.com/sojourn-go/sojourn/operator"
+)
+
+// This file chooses among the methods. Costs come from a fixed model, in about
+// nanoseconds of one core, never from a clock: the same input takes the same path.
+
+const (
+	// tinyChain is the size up to which Krylov's fixed costs never pay.
+	tinyChain = 64
+	// largestDense is the greatest window that is squared.
+	largestDense = 2048
+	// hugeChain is the size from which memory matters more than reuse.
+	hugeChain = 1 << 20
+	// fewSteps is the q·t below which uniformization is over before Arnoldi has
+	// filled a few bases.
+	fewSteps = 100
+	// stiff is the q·t from which a shifted solve pays.
+	stiff = 2000
+	// refitCost is that of one entry of a window's generator.
+	refitCost = 30
+)
+
+// plan is what a pass has learnt about its methods.
+type plan struct {
+	last Method
+	// pace is the latest Krylov slice's work for a unit of time.
+	pace      float64
+	abandoned bool // Krylov, for uniformization
+	// scale is 1/σ for the next shift-and-invert slice. Where drift, not
+	// stiffness, limits its slices, that method rests until the time resume.
+	scale, resume float64
+	stalls        int
+}
+
+func (l *plan) note(p *pass, method Method, s slice, work float64) {
+	l.last = method
+	switch {
+	case method == Krylov && s.length > 0:
+		l.pace = work / s.length
+	case method == ShiftInvert && s.length < p.now/2 || method == ShiftInvert && s.length == 0:
+		if l.stalls++; l.stalls%3 == 0 {
+			l.scale, l.resume = 0, 4*p.now+fewSteps/p.rate
+		}
+	}
+}
+
+// choose returns the method for the next slice.
+func (p *pass) choose(span float64) (Method, error) {
+	steps := p.rate * span
+	dense := p.windowed && len(p.window.states) <= largestDense && p.fits(6*len(p.window.states)*len(p.x))
+	_, invertible := operator.As[operator.ShiftedSolver](p.op)
+	invertible = invertible && !p.c.Group.Distributed()
+	// Uniformization is out if its own rounding would use up the tolerance.
+	uniform := steps*stepRounding < max(p.c.settings.Tol, 1e-12)
+
+	switch {
+	case p.method == Dense && !dense:
+		return "", fmt.Errorf("%w: the dense method needs the probability to stay within %d states", fault.ErrUnsupported, largestDense)
+	case p.method == ShiftInvert && !invertible:
+		return "", fmt.Errorf("%w: shift-and-invert needs a shifted solve, and a measure that stops in no state", fault.ErrUnsupported)
+	case p.method == Uniformization && !uniform && p.c.settings.AbsTol == 0:
+		return "", errRounding
+	case p.method != Auto:
+		return p.method, nil
+	case p.byFactors():
+		return Kronecker, nil
+	case p.positive || dense && len(p.window.states) <= tinyChain+1:
+		if dense && (!uniform || p.denseCost(span) < p.uniformCost(span)) {
+			return Dense, nil
+		}
+		if !uniform {
+			return "", errRounding
+		}
+		return Uniformization, nil
+	case p.plan.abandoned && uniform || p.rate*p.end() <= fewSteps:
+		return Uniformization, nil
+	case invertible && steps > stiff && p.now >= p.plan.resume:
+		return ShiftInvert, nil
+	}
+	// Krylov gathers speed as fast modes die, so it is left only once it has had
+	// a fair share of what the alternative would cost.
+	if other := p.uniformCost(span); uniform && p.plan.pace*span > 2*other && p.work > other/4 {
+		p.plan.abandoned = true
+		return Uniformization, nil
+	}
+	if dense && p.work > p.denseCost(span) && p.plan.pace*span > 2*p.denseCost(span) {
+		return Dense, nil
+	}
+	return Krylov, nil
+}
+
+// byFactors reports whether to exponentiate a Kronecker sum factor by factor.
+// That costs several products for each time, and gives no integrals.
+func (p *pass) byFactors() bool {
+	if p.method != Auto || p.up != nil || p.direction != nil || p.c.Group.Distributed() || p.c.n <= tinyChain {
+		return false
+	}
+	for _, r := range p.rewards {
+		if r.Kind != Instant {
+			return false
+		}
+	}
+	factors, orders := summands(p.q), 0
+	for _, f := range factors {
+		orders += f.Dim()
+	}
+	return len(factors) > 1 && float64(len(p.times)*orders) < 40*float64(len(factors))*(8+math.Sqrt(p.c.Norm*p.end()))
+}
+
+// wantsWindow reports whether to start on a window.
+func (p *pass) wantsWindow() bool {
+	c := p.c
+	if c.rowsOf(p.q) == nil || p.direction != nil && c.rowsOf(p.direction.Op) == nil || p.method == ShiftInvert || p.byFactors() {
+		return false
+	}
+	if p.backward {
+		return c.n < largestDense && (p.method == Dense || p.method == Auto && (p.positive || c.n <= tinyChain))
+	}
+	states, _ := p.windowLimit()
+	return c.n <= states || c.support != nil && len(c.support) <= states
+}
+
+// windowLimit returns the size beyond which the chain's own product is cheaper
+// than a copy of part of it, and that copy would weigh beside the basis.
+func (p *pass) windowLimit() (states, entries int) {
+	n := p.c.n
+	states, entries = max(n/4, min(n+1, 20000)), max(n/4, 400000)
+	if _, ok := operator.As[operator.ShiftedSolver](p.q); ok && p.method == Auto && p.up == nil && !p.positive && p.c.Norm*p.end() > 100*stiff {
+		states = min(states, 2*largestDense)
+	}
+	if budget := p.c.settings.MaxMemory; budget > 0 {
+		entries = int(min(int64(entries), budget/512))
+	}
+	return states, entries
+}
+
+// fits reports whether that many numbers are within the memory budget.
+func (p *pass) fits(numbers int) bool {
+	return p.c.settings.MaxMemory == 0 || 8*int64(numbers) <= p.c.settings.MaxMemory
+}
+
+// shape returns the settings of the Arnoldi basis.
+func (p *pass) shape() arnoldi.Settings {
+	set := &p.c.settings
+	length := restart.Length(set.Restart, set.MaxMemory, len(p.x), 4)
+	s := arnoldi.Settings{Length: int(-p.c.Group.Max(-float64(length))), Threads: set.Threads}
+	return s
+}
+
+// vectorLength returns the length of x, in which the ranks must agree.
+func (p *pass) vectorLength() float64 {
+	if p.windowed {
+		return float64(len(p.x))
+	}
+	return p.entries / 8
+}
+
+func (p *pass) arnoldiCost(s arnoldi.Settings) float64 {
+	depth := float64(s.Length) / 2
+	if s.Depth > 0 {
+		depth = float64(s.Depth)
+	}
+	const smallWork = 15000 // Ritz values and quadrature
+	return smallWork + 0.6*p.entries + 0.35*(depth+3)*p.vectorLength()
+}
+
+func (p *pass) uniformStepCost() float64 { return 100 + 0.6*p.entries + 0.7*p.vectorLength() }
+
+func (p *pass) uniformCost(span float64) float64 {
+	steps := p.rate * span
+	return (steps + 9*math.Sqrt(steps) + 12) * p.uniformStepCost()
+}
+
+func (p *pass) denseCost(span float64) float64 {
+	n, blocks := float64(len(p.window.states)), float64(2*p.blocks()-1)
+	levels, terms := math.Log2(2+p.rate*span), min(n+18, 170)
+	matrix := blocks * (levels*n*(0.15*n*n+30) + terms*(p.entries*(0.3*n+8)+2*n*n))
+	return matrix + float64(len(p.offsets))*(terms*p.uniformStepCost()+levels*blocks*0.2*n*n)
+}
+
+// attempts is the history of a question's passes.
+type attempts struct {
+	passes int
+	// What has been tried and found wanting.
+	retried, positive, turned bool
+	level                     float64
+}
+
+// again revises t for another pass and reports whether one can help. Among the
+// values that failed, needed is the level of error in x that they call for, blind
+// says that some is lost in its error, and rounded that rounding is to blame.
+func (a *attempts) again(p *pass, t *task, needed float64, blind, rounded, gaveUp bool) bool {
+	if a.passes++; a.passes > 8 {
+		return false
+	}
+	last := p.levelFor(p.expected)
+	if t.level = min(needed, last/4); blind {
+		t.level = min(t.level, last*last*1e-10)
+	}
+	t.level = max(t.level, underflow*1e-10)
+	subtracts := p.covered[Krylov]+p.covered[ShiftInvert] > 0 || p.plan.last == Krylov || p.plan.last == ShiftInvert
+	if !subtracts && !gaveUp {
+		return !rounded && t.level < last
+	}
+	// A Krylov pass cannot beat the rounding of its start, whatever its slices.
+	hopeful := subtracts && !gaveUp && !blind && !(rounded && (a.retried || needed < 64*eps))
+	cheaper := p.rate*p.end()*stepRounding < p.c.settings.Tol && p.uniformCost(p.end()) < 2*p.work
+	switch {
+	case hopeful && !(t.method == Auto && rounded && cheaper):
+		a.retried = a.retried || rounded
+		return true
+	case t.method != Auto:
+		return false
+	case !a.positive:
+		a.positive, t.positive = true, true
+		return true
+	case !a.turned && !t.backward && t.vector == nil && t.up == nil && t.direction == nil:
+		// Backward, the pass can stop once the chain has forgotten its start.
+		a.turned, a.retried, t.positive, t.backward, t.level = true, false, false, true, 0
+		return true
+	}
+	return false
+}
+
+// Nominal returns the method to name where no slice was needed.
+func (c *Chain) Nominal() Method {
+	if c.settings.Method == Auto {
+		return Krylov
+	}
+	return c.settings.Method
+}
+
+// MaxByColumns is the greatest order of an operator without rows that is read by
+// one product for each column, where nothing else will do.
+const MaxByColumns = 1 << 15
+
+// wantsTable reports whether a task is worth assembling an operator for.
+func (c *Chain) wantsTable(t *task) bool {
+	if c.Group.Distributed() {
+		return false
+	}
+	if _, ok := operator.As[operator.Transposer](t.q); !ok && t.vector != nil && !t.backward {
+		return c.n <= MaxByColumns
+	}
+	stiffest := c.Norm * t.times[len(t.times)-1]
+	return t.method == Auto && c.n <= tinyChain ||
+		c.n < largestDense && (t.method == Dense || t.positive && stiffest > 10*float64(c.n))
+}

@@ -1,0 +1,145 @@
+package transient
+
+import (
+	"math"
+
+	"github.com/sojourn-go/sojourn/internal/dense"
+	"github.com/sojourn-go/sojourn/internal/kernel"
+)
+
+// stochastic is the dense matrix P = exp(hQ) of a small generator, and perhaps its
+// derivative D, for a step h that can be doubled. No entry of P comes from a
+// subtraction, and rows are put back to their exact sums after every squaring, so
+// rounding adds up with the number of squarings instead of doubling with each.
+type stochastic struct {
+	n    int
+	p, d []float64 // d is empty without a direction
+	// ratio is the greatest |D|/P seen: the size of the terms of D in units of P.
+	ratio float64
+	terms int // of the series
+
+	term, next [2][]float64
+}
+
+// start sets P, and D along dq if that is not nil, for a step h with rate·h ≤ 1,
+// where rate exceeds every exit rate. It sums Σₖ (h·(Q + rate·I))ᵏ/k! until no
+// entry moves; scaling the rows supplies the factor e^(−rate·h).
+func (s *stochastic) start(q, dq *table, rate, h float64) {
+	n := q.Dim()
+	s.n, s.ratio, s.d = n, 0, s.d[:0]
+	s.p, s.term[0], s.next[0] = zeros(s.p, n*n), zeros(s.term[0], n*n), resize(s.next[0], n*n)
+	dense.AddDiagonal(s.p, n, 1)
+	dense.AddDiagonal(s.term[0], n, 1)
+	if dq != nil {
+		s.d, s.term[1], s.next[1] = zeros(s.d, n*n), zeros(s.term[1], n*n), resize(s.next[1], n*n)
+	}
+	s.terms = 0
+	for moved := true; moved; {
+		s.terms++
+		c := h / float64(s.terms)
+		sparseProduct(s.next[0], 0, q, rate, c, s.term[0])
+		moved = accumulate(s.p, s.next[0])
+		if dq != nil {
+			sparseProduct(s.next[1], 0, q, rate, c, s.term[1])
+			sparseProduct(s.next[1], 1, dq, 0, c, s.term[0])
+			moved = accumulate(s.d, s.next[1]) || moved
+		}
+		s.term, s.next = s.next, s.term
+	}
+	s.normalise()
+}
+
+// sparseProduct sets dst = beta·dst + c·(a + shift·I)·b.
+func sparseProduct(dst []float64, beta float64, a *table, shift, c float64, b []float64) {
+	n := a.Dim()
+	var coef [1]float64
+	for i := range n {
+		row, diagonal, scale := dst[i*n:][:n], shift, beta
+		cols, vals := a.row(i)
+		for k, j := range cols {
+			if int(j) == i {
+				diagonal += vals[k]
+				continue
+			}
+			coef[0] = c * vals[k]
+			kernel.Combine(row, scale, coef[:], b[int(j)*n:], 0)
+			scale = 1
+		}
+		coef[0] = c * diagonal
+		kernel.Combine(row, scale, coef[:], b[i*n:], 0)
+	}
+}
+
+// accumulate adds term to sum and reports whether that mattered to any entry.
+func accumulate(sum, term []float64) (moved bool) {
+	kernel.Flush(term, 1e-300)
+	for i, v := range term {
+		sum[i] += v
+		if math.Abs(v) > eps/8*math.Abs(sum[i]) {
+			moved = true
+		}
+	}
+	return moved
+}
+
+// square doubles the step.
+func (s *stochastic) square() {
+	if len(s.d) > 0 {
+		dense.MulAdd(s.next[1], 0, s.p, s.d, s.n)
+		dense.MulAdd(s.next[1], 1, s.d, s.p, s.n)
+		s.d, s.next[1] = s.next[1], s.d
+	}
+	dense.MulAdd(s.next[0], 0, s.p, s.p, s.n)
+	s.p, s.next[0] = s.next[0], s.p
+	s.normalise()
+}
+
+// normalise makes the rows of P sum to 1 and those of D to 0.
+func (s *stochastic) normalise() {
+	n := s.n
+	for i := range n {
+		row := s.p[i*n:][:n]
+		scale := 1 / kernel.Flush(row, 1e-300).SumAbs
+		kernel.Combine(row, scale, nil, nil, 0)
+		if len(s.d) == 0 {
+			continue
+		}
+		d, sum := s.d[i*n:][:n], 0.0
+		for _, v := range d {
+			sum += v
+		}
+		for j, v := range row {
+			if d[j] = scale * (d[j] - sum*v); v > 0 {
+				s.ratio = max(s.ratio, math.Abs(d[j])/v)
+			}
+		}
+	}
+}
+
+// rounding returns the allowance, relative to each entry, after the given number
+// of squarings. An entry as small as e^(−700) has felt 700 of the errors before it.
+func (s *stochastic) rounding(squarings int, least float64) float64 {
+	depth := float64(s.n) - math.Log(min(max(least, 1e-300), 1))
+	return 2 * eps * (float64(s.terms) + float64(squarings+2)*depth)
+}
+
+// multiply adds to dst the product of m with x: m·x backward, mᵀ·x forward.
+func (s *stochastic) multiply(dst, m, x []float64, backward bool) {
+	if !backward {
+		kernel.Combine(dst, 1, x, m, s.n)
+		return
+	}
+	for i := range dst {
+		dst[i] += kernel.Dot(x, m[i*s.n:])
+	}
+}
+
+// advance adds to dst what one step makes of x, derivative and state.
+func (s *stochastic) advance(dst, x []float64, backward bool) {
+	n := s.n
+	s.multiply(dst[:n], s.p, x[:n], backward)
+	if len(s.d) > 0 {
+		s.multiply(dst[:n], s.d, x[n:], backward)
+		s.multiply(dst[n:], s.p, x[n:], backward)
+	}
+}

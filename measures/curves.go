@@ -1,0 +1,157 @@
+package measures
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/sojourn-go/sojourn/internal/longrun"
+	"github.com/sojourn-go/sojourn/internal/transient"
+)
+
+// batch is the measures that share an operator.
+type batch struct {
+	problem transient.Problem
+	out     [][]Estimate
+}
+
+// curves sets out[i][k] to ms[i], or its derivative by p, at times[k].
+func (c *Chain) curves(ctx context.Context, ms []Measure, times []float64, p *Parameter, forever bool, out [][]Estimate) error {
+	if err := c.checkTimes(times, forever); err != nil {
+		return err
+	}
+	batches, err := c.batch(ms, p, out)
+	if err != nil {
+		return err
+	}
+	c.grid = append(c.grid[:0], times...)
+	slices.Sort(c.grid)
+	c.grid = slices.DeleteFunc(slices.Compact(c.grid), isForever)
+
+	// A tolerance missed in one part does not keep the others from being solved.
+	var missed error
+	proceed := func(err error) bool {
+		if errors.Is(err, ErrAccuracy) {
+			missed = cmp.Or(missed, err)
+			return true
+		}
+		return err == nil
+	}
+	for _, b := range batches {
+		if err := c.finite(ctx, b, times); !proceed(err) {
+			return err
+		}
+		if !slices.ContainsFunc(times, isForever) {
+			continue
+		}
+		for i, r := range b.problem.Rewards {
+			e, err := c.longRun(ctx, b.problem, r)
+			for k, t := range times {
+				if isForever(t) {
+					b.out[i][k] = e
+				}
+			}
+			if !proceed(err) {
+				return err
+			}
+		}
+	}
+	return missed
+}
+
+func isForever(t float64) bool { return math.IsInf(t, 1) }
+
+// batch validates the measures and groups them by operator.
+func (c *Chain) batch(ms []Measure, p *Parameter, out [][]Estimate) ([]batch, error) {
+	group := c.solver.Group
+	err := group.Same("the number of measures", float64(len(ms)))
+	var direction *transient.Direction
+	if err == nil && p != nil {
+		direction, err = c.solver.NewDirection(p.DQ)
+	}
+	if err != nil {
+		return nil, err
+	}
+	var batches []batch
+	for i, m := range ms {
+		up, err := c.mask(m)
+		if err != nil {
+			return nil, err
+		}
+		r, err := c.resolve(m, up, p)
+		if err != nil {
+			return nil, err
+		}
+		at := slices.IndexFunc(batches, func(b batch) bool {
+			return (up == nil) == (b.problem.Up == nil) && !group.Any(!slices.Equal(up, b.problem.Up))
+		})
+		if at < 0 {
+			at, batches = len(batches), append(batches, batch{problem: transient.Problem{Up: up, Direction: direction}})
+		}
+		b := &batches[at]
+		b.problem.Rewards, b.out = append(b.problem.Rewards, r), append(b.out, out[i])
+	}
+	return batches, nil
+}
+
+// finite solves a batch on the chain's grid and hands the values out by times.
+func (c *Chain) finite(ctx context.Context, b batch, times []float64) error {
+	width := len(b.out)
+	c.found = slices.Grow(c.found[:0], width*len(c.grid))[:width*len(c.grid)]
+	err := c.solver.Curves(ctx, b.problem, c.grid, c.found)
+	for k, t := range times {
+		if at, ok := slices.BinarySearch(c.grid, t); ok {
+			for i, e := range c.found[at*width:][:width] {
+				b.out[i][k] = fromTransient(e)
+			}
+		}
+	}
+	return err
+}
+
+func fromTransient(e transient.Estimate) Estimate {
+	return Estimate{Value: e.Value, Error: e.Error, Method: Method(e.Method)}
+}
+
+// longRun returns a reward, or its derivative, at t = ∞.
+func (c *Chain) longRun(ctx context.Context, p transient.Problem, r transient.Reward) (Estimate, error) {
+	e, err := c.atInfinity(p.Up, r.Kind, func(problem *longrun.Problem, kind longrun.Kind) (longrun.Result, error) {
+		if p.Direction != nil {
+			return longrun.Derivative(ctx, problem, kind, r.Values, p.Direction.Op, r.Derivative)
+		}
+		return longrun.Value(ctx, problem, kind, r.Values)
+	})
+	if r.Kind == absorption && p.Direction == nil {
+		start := c.solver.StartsOutside(p.Up)
+		e.Value, e.Error = min(e.Value+start.Value, 1), e.Error+start.Error
+	}
+	return e, err
+}
+
+// atInfinity runs a solver of package longrun within what is left of the call's limits.
+func (c *Chain) atInfinity(up []bool, f function, solve func(*longrun.Problem, longrun.Kind) (longrun.Result, error)) (Estimate, error) {
+	set, before := c.settings, c.solver.Products
+	problem := &longrun.Problem{
+		Q: c.solver.Q, Norm: c.solver.Norm, Initial: c.solver.Initial(), Up: up,
+		Tol: set.Tol, AbsTol: set.AbsTol, Threads: set.Threads, MaxMemory: set.MaxMemory,
+	}
+	if set.MaxProducts > 0 {
+		problem.MaxProducts = max(set.MaxProducts-before, 1)
+	}
+	if set.Progress != nil {
+		problem.Progress = func(fraction float64, products int) { set.Progress(fraction, before+products) }
+	}
+	kind := longrun.Limit
+	if f == integral || f == absorption {
+		kind = longrun.Total
+	}
+	result, err := solve(problem, kind)
+	c.solver.Products += result.Products
+	e := Estimate{Value: result.Value, Error: result.Error, Method: Iterative}
+	if result.Direct {
+		e.Method = Elimination
+	}
+	return e, err
+}

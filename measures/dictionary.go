@@ -1,0 +1,116 @@
+package measures
+
+import "github.com/sojourn-go/sojourn/internal/transient"
+
+// Measure is a quantity π0ᵀ·f(Q)·r of time, to be evaluated on a [Chain]. It holds
+// its arguments without copying them, and can be used on many chains at once.
+type Measure struct {
+	// stops says that the operator is Q_u, the chain stopped on leaving up.
+	stops bool
+	up    Set
+
+	f function
+	r reward
+}
+
+type function = transient.Kind
+
+const (
+	exponential = transient.Instant  // exp(tz); in the long run δ(z)
+	integral    = transient.Integral // t·φ₁(tz); in the long run −1/z
+	average     = transient.Average  // φ₁(tz); in the long run δ(z)
+	absorption  = transient.Absorbed // integral, plus the probability of starting outside up
+)
+
+// Set is a set of states, given by a predicate on their indices.
+type Set func(state int) bool
+
+// KOutOfN is the set of states in which at least k components work.
+func KOutOfN(k int, working func(state int) int) Set {
+	if working == nil {
+		return nil
+	}
+	return func(state int) bool { return working(state) >= k }
+}
+
+// Instantaneous is the expected reward at time t. At [Forever] it is the long-run,
+// or steady-state, reward, which on a reducible chain depends on the start.
+func Instantaneous(reward []float64) Measure {
+	return Measure{f: exponential, r: given(reward)}
+}
+
+// Cumulative is the expected reward earned in [0, t], each state earning at its
+// rate in reward.
+func Cumulative(reward []float64) Measure {
+	return Measure{f: integral, r: given(reward)}
+}
+
+// TimeAverage is the cumulative reward divided by t.
+func TimeAverage(reward []float64) Measure {
+	return Measure{f: average, r: given(reward)}
+}
+
+// Clients is the average number of clients at time t, where count gives the number
+// in each state.
+func Clients(count func(state int) int) Measure {
+	return Measure{f: exponential, r: counted(count)}
+}
+
+// TransitionReward is the expected reward of the transitions made in [0, t], one
+// from a state to another earning impulse(from, to). Q holds no self-loops: to
+// reward them, add rate times impulse to a [Cumulative] reward. On an operator
+// without rows this costs one product for each state.
+func TransitionReward(impulse func(from, to int) float64) Measure {
+	return Measure{f: integral, r: impulses(impulse)}
+}
+
+// Availability is the probability of being in up at time t; at [Forever], the
+// steady-state availability.
+func Availability(up Set) Measure {
+	return Measure{f: exponential, r: indicator(up)}
+}
+
+// IntervalAvailability is the expected fraction of [0, t] spent in up.
+func IntervalAvailability(up Set) Measure {
+	return Measure{f: average, r: indicator(up)}
+}
+
+// Uptime is the expected time spent in up during [0, t].
+func Uptime(up Set) Measure {
+	return Measure{f: integral, r: indicator(up)}
+}
+
+// Failures is the expected number of transitions out of up in [0, t].
+func Failures(up Set) Measure {
+	return Measure{f: integral, r: failureRate(up)}
+}
+
+// EndsIn is, at [Forever], the probability that the chain ends in the set: that it
+// is absorbed there, or the set's share of the closed classes it may enter. At a
+// finite time it is the probability of being in the set.
+func EndsIn(set Set) Measure {
+	return Measure{f: exponential, r: indicator(set)}
+}
+
+// Reliability is the probability of staying in up throughout [0, t].
+func Reliability(up Set) Measure {
+	return Measure{stops: true, up: up, f: exponential, r: indicator(up)}
+}
+
+// Unreliability is the probability of having left up by time t; at [Forever], of
+// ever leaving it. It is computed directly, so it keeps its digits however small.
+func Unreliability(up Set) Measure {
+	return Measure{stops: true, up: up, f: absorption, r: failureRate(up)}
+}
+
+// MTTF is, at [Forever], the mean time until up is first left, which is +Inf if the
+// chain may never leave. At a finite time it is MTTF(t), the mean of the lesser of
+// that time and t.
+func MTTF(up Set) Measure {
+	return Measure{stops: true, up: up, f: integral, r: indicator(up)}
+}
+
+// RewardUntilFailure is the expected reward earned in [0, t] before up is first left.
+func RewardUntilFailure(up Set, reward []float64) Measure {
+	return Measure{stops: true, up: up, f: integral, r: given(reward)}
+}

@@ -1,0 +1,196 @@
+package measures
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/sojourn-go/sojourn/internal/fault"
+	"github.com/sojourn-go/sojourn/internal/kernel"
+	"github.com/sojourn-go/sojourn/internal/transient"
+	"github.com/sojourn-go/sojourn/operator"
+)
+
+// reward makes the vector r of a measure. If neither function is set, r is values.
+type reward struct {
+	values []float64
+	// ofState gives r entry by entry.
+	ofState func(state int) float64
+	// ofRates gives an r that is linear in the generator q, so that dQ in place of
+	// q gives its derivative.
+	ofRates func(c *Chain, q operator.LinearOperator) ([]float64, error)
+	// missing names a function that the caller left nil.
+	missing string
+}
+
+func given(values []float64) reward { return reward{values: values} }
+
+func indicator(set Set) reward {
+	if set == nil {
+		return reward{missing: "the set of states"}
+	}
+	return reward{ofState: func(state int) float64 {
+		if set(state) {
+			return 1
+		}
+		return 0
+	}}
+}
+
+func counted(count func(state int) int) reward {
+	if count == nil {
+		return reward{missing: "count"}
+	}
+	return reward{ofState: func(state int) float64 { return float64(count(state)) }}
+}
+
+// failureRate is rᵢ = Σ Q[i,j] over the states j outside up, for i in up.
+func failureRate(up Set) reward {
+	if up == nil {
+		return indicator(up)
+	}
+	return reward{ofRates: func(c *Chain, q operator.LinearOperator) ([]float64, error) {
+		down := c.tabulate(indicator(func(state int) bool { return !up(state) }).ofState)
+		r := make([]float64, len(down))
+		q.Apply(r, down)
+		c.solver.Products++
+		for i, d := range down {
+			if d != 0 {
+				r[i] = 0
+			}
+		}
+		if !(kernel.Measure(r).SumAbs <= math.MaxFloat64) {
+			return nil, fmt.Errorf("%w in a product of the operator", fault.ErrNotFinite)
+		}
+		return r, nil
+	}}
+}
+
+// impulses is rᵢ = Σ Q[i,j]·impulse(i, j) over j ≠ i.
+func impulses(impulse func(from, to int) float64) reward {
+	if impulse == nil {
+		return reward{missing: "impulse"}
+	}
+	return reward{ofRates: func(c *Chain, q operator.LinearOperator) ([]float64, error) {
+		if c.solver.Group.Distributed() {
+			return nil, fmt.Errorf("%w: across ranks, pass the rates of transition rewards to Cumulative", fault.ErrUnsupported)
+		}
+		r := make([]float64, q.Dim())
+		earn := func(i, j int, rate float64) {
+			if i != j && rate != 0 {
+				r[i] += rate * impulse(i, j)
+			}
+		}
+		if rows, ok := operator.As[operator.Rower](q); ok {
+			var row []operator.Entry
+			for i := range r {
+				row = rows.AppendRow(row[:0], i)
+				for _, e := range row {
+					earn(i, e.Col, e.Value)
+				}
+			}
+			return r, nil
+		}
+		if len(r) > transient.MaxByColumns {
+			return nil, fmt.Errorf("%w: transition rewards on more than %d states need rows", fault.ErrUnsupported, transient.MaxByColumns)
+		}
+		unit, column := make([]float64, len(r)), make([]float64, len(r))
+		for j := range unit {
+			unit[j] = 1
+			q.Apply(column, unit)
+			unit[j] = 0
+			for i, rate := range column {
+				earn(i, j, rate)
+			}
+		}
+		c.solver.Products += len(r)
+		return r, nil
+	}}
+}
+
+func (c *Chain) tabulate(f func(state int) float64) []float64 {
+	r, offset := make([]float64, c.n), c.solver.Group.Offset()
+	for i := range r {
+		r[i] = f(offset + i)
+	}
+	return r
+}
+
+// mask returns the states in which m's operator runs, or nil for all.
+func (c *Chain) mask(m Measure) ([]bool, error) {
+	group := c.solver.Group
+	var err error
+	if m.r.missing != "" {
+		err = fault.Invalid("%s is nil", m.r.missing)
+	} else if m.stops && m.up == nil {
+		err = fault.Invalid("the set of states is nil")
+	}
+	if err = group.Agree(err); err == nil && group.Distributed() {
+		kind := float64(m.f)
+		for _, trait := range []bool{m.stops, m.r.ofRates != nil} {
+			if kind *= 2; trait {
+				kind++
+			}
+		}
+		err = group.Same("the measure", kind)
+	}
+	if err != nil || !m.stops {
+		return nil, err
+	}
+	up := make([]bool, c.n)
+	for i := range up {
+		up[i] = m.up(group.Offset() + i)
+	}
+	return up, nil
+}
+
+// resolve returns m's reward on this chain, with its derivative if p is not nil.
+func (c *Chain) resolve(m Measure, up []bool, p *Parameter) (transient.Reward, error) {
+	r := transient.Reward{Kind: m.f, Values: m.r.values}
+	var err error
+	switch {
+	case m.r.ofState != nil:
+		r.Values = c.tabulate(m.r.ofState)
+	case m.r.ofRates != nil:
+		r.Values, err = m.r.ofRates(c, c.solver.Q)
+	}
+	if r.Values, err = c.checked("reward", r.Values, up, err); err != nil || p == nil {
+		return r, err
+	}
+	group := c.solver.Group
+	switch explicit := group.Any(p.DReward != nil); {
+	case m.r.ofRates != nil && explicit:
+		err = fault.Invalid("DReward is given, but this measure's reward follows from Q")
+	case m.r.ofRates != nil:
+		r.Derivative, err = m.r.ofRates(c, p.DQ)
+	case explicit:
+		r.Derivative = p.DReward
+	default:
+		return r, nil
+	}
+	r.Derivative, err = c.checked("DReward", r.Derivative, up, err)
+	return r, err
+}
+
+// checked validates a vector that was made with the given error, and returns it
+// with zeros outside up, as a copy if that changes it.
+func (c *Chain) checked(name string, r []float64, up []bool, err error) ([]float64, error) {
+	if err == nil {
+		_, err = c.solver.Group.CheckVector(name, r, c.n)
+	}
+	if err = c.solver.Group.Agree(err); err != nil {
+		return nil, err
+	}
+	copied := r == nil
+	if copied {
+		r = []float64{} // an empty rank's
+	}
+	for i, isUp := range up {
+		if !isUp && r[i] != 0 {
+			if !copied {
+				r, copied = append([]float64(nil), r...), true
+			}
+			r[i] = 0
+		}
+	}
+	return r, nil
+}

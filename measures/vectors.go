@@ -1,0 +1,108 @@
+package measures
+
+import (
+	"context"
+
+	"github.com/sojourn-go/sojourn/internal/fault"
+	"github.com/sojourn-go/sojourn/internal/kernel"
+	"github.com/sojourn-go/sojourn/internal/longrun"
+	"github.com/sojourn-go/sojourn/internal/transient"
+)
+
+// Distribution sets dst to π(t), the probability of each state at time t; at
+// [Forever], to the long-run distribution. Value is the sum of dst, and Error
+// bounds the sum of its entries' errors: for the digits of one small probability,
+// evaluate its [Availability]. Beyond 32,768 states the operator needs a transpose
+// or rows.
+func (c *Chain) Distribution(ctx context.Context, dst []float64, t float64) (Estimate, error) {
+	return c.forward(ctx, dst, exponential, t)
+}
+
+// TimeInStates sets dst to the expected time spent in each state during [0, t].
+// At [Forever] it is +Inf in every closed class that can be reached. The estimate
+// is as for [Chain.Distribution], over the finite entries.
+func (c *Chain) TimeInStates(ctx context.Context, dst []float64, t float64) (Estimate, error) {
+	return c.forward(ctx, dst, integral, t)
+}
+
+func (c *Chain) forward(ctx context.Context, dst []float64, f function, t float64) (Estimate, error) {
+	return c.vector(dst, t, func(x []float64) (Estimate, error) {
+		switch {
+		case isForever(t):
+			return c.atInfinity(nil, f, func(p *longrun.Problem, kind longrun.Kind) (longrun.Result, error) {
+				return longrun.Forward(ctx, p, kind, x)
+			})
+		case t == 0:
+			if f == exponential {
+				copy(x, c.solver.Initial())
+			}
+			return Estimate{Value: c.solver.Group.Sum(kernel.Measure(x).SumAbs), Method: Method(c.solver.Nominal())}, nil
+		default:
+			e, err := c.solver.Forward(ctx, x, f, t)
+			return fromTransient(e), err
+		}
+	})
+}
+
+// FromEveryState sets dst[i] to m at time t, which may be [Forever], for the chain
+// started in state i. Value is the greatest finite magnitude in dst, and Error
+// bounds the error of every entry.
+func (c *Chain) FromEveryState(ctx context.Context, dst []float64, m Measure, t float64) (Estimate, error) {
+	return c.vector(dst, t, func(x []float64) (Estimate, error) {
+		up, err := c.mask(m)
+		if err != nil {
+			return Estimate{}, err
+		}
+		r, err := c.resolve(m, up, nil)
+		if err != nil {
+			return Estimate{}, err
+		}
+		if t > 0 && !isForever(t) {
+			e, err := c.solver.Backward(ctx, x, transient.Problem{Up: up, Rewards: []transient.Reward{r}}, t)
+			return fromTransient(e), err
+		}
+		e := Estimate{Method: Method(c.solver.Nominal())}
+		if t > 0 {
+			e, err = c.atInfinity(up, m.f, func(p *longrun.Problem, kind longrun.Kind) (longrun.Result, error) {
+				return longrun.Backward(ctx, p, kind, x, r.Values)
+			})
+		} else if m.f == exponential || m.f == average {
+			copy(x, r.Values)
+		}
+		for i, isUp := range up {
+			if !isUp && m.f == absorption {
+				x[i] = 1
+			}
+		}
+		if t == 0 || m.f == absorption {
+			e.Value = c.solver.Group.Max(kernel.Measure(x).MaxAbs)
+		}
+		return e, err
+	})
+}
+
+// vector runs a solve into a zeroed vector of its own, so that dst may be one of
+// the arguments and is left alone if the call is refused.
+func (c *Chain) vector(dst []float64, t float64, solve func(x []float64) (Estimate, error)) (Estimate, error) {
+	out := [][]Estimate{{{}}}
+	err := c.call(out, func() (err error) {
+		if len(dst) != c.n {
+			err = fault.Invalid("dst has length %d, but the chain has %d states", len(dst), c.n)
+		}
+		if err = c.solver.Group.Agree(err); err == nil {
+			err = c.checkTimes([]float64{t}, true)
+		}
+		if err != nil {
+			return err
+		}
+		x := make([]float64, c.n)
+		if out[0][0], err = solve(x); !refused(err) {
+			copy(dst, x)
+		}
+		return err
+	})
+	if refused(err) {
+		return Estimate{}, err
+	}
+	return out[0][0], err
+}
