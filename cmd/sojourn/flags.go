@@ -1,0 +1,151 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sojourn-go/sojourn/internal/atomicfile"
+	"github.com/sojourn-go/sojourn/measures"
+	"github.com/sojourn-go/sojourn/modelio"
+)
+
+// flags holds the flags of every command.
+type flags struct {
+	times        timeList
+	rewards, wrt []string
+	set, initial string
+	everyState   bool
+
+	settings measures.Settings
+	method   string
+
+	options modelio.Options
+	maxLine int64
+
+	json, csv    bool
+	output, plot string
+	logY         bool
+}
+
+func (f *flags) addSolverFlags(cmd *cobra.Command) {
+	s := cmd.Flags()
+	s.StringVar(&f.initial, "initial", "", "start evenly in `SET`, or with the probabilities in @file (default: the label init)")
+	s.Float64Var(&f.settings.Tol, "tol", 1e-8, "relative tolerance")
+	s.Float64Var(&f.settings.AbsTol, "abs-tol", 0, "absolute tolerance; meeting either one is enough")
+	s.StringVar(&f.method, "method", string(measures.Auto), "auto, krylov, uniformization, shift-invert or dense")
+	s.IntVar(&f.settings.Threads, "threads", 0, "use at most `N` threads (default: all)")
+	s.IntVar(&f.settings.Restart, "restart", 0, "restart the Krylov basis at `N` vectors (default: chosen)")
+	s.IntVar(&f.settings.MaxProducts, "max-products", 0, "give up after `N` products with the generator")
+	s.Var((*byteSize)(&f.settings.MaxMemory), "max-memory", "the solver's memory budget, such as 4GiB")
+}
+
+func (f *flags) addReadingFlags(cmd *cobra.Command) {
+	s := cmd.Flags()
+	s.StringVar((*string)(&f.options.Format), "format", "", "read MODEL as arm, prism, storm, drn, mtx or csv (default: detected)")
+	s.StringVar(&f.options.Labels, "labels", "", "read the labels from `FILE`")
+	s.BoolVar(&f.options.Transposed, "transposed", false, "the Matrix Market file holds the transpose of the generator")
+	s.IntVar(&f.options.MaxStates, "max-states", 0, "refuse more than `N` states (default 500 million)")
+	s.IntVar(&f.options.MaxTransitions, "max-transitions", 0, "refuse more than `N` transitions (default 2 billion)")
+	s.Var((*byteSize)(&f.maxLine), "max-line", "refuse a longer line (default 64MiB)")
+	s.Var((*byteSize)(&f.options.MaxBytes), "max-unpacked", "refuse a file that is larger when unpacked (default 128GiB)")
+}
+
+func (f *flags) addOutputFlags(cmd *cobra.Command) {
+	s := cmd.Flags()
+	s.BoolVar(&f.json, "json", false, "print JSON")
+	s.BoolVar(&f.csv, "csv", false, "print CSV")
+	s.StringVarP(&f.output, "output", "o", "", "write to `FILE` in place of standard output")
+	cmd.MarkFlagsMutuallyExclusive("json", "csv")
+}
+
+// check finds what is wrong with the flags before any long work starts.
+func (a *app) check(cmd *cobra.Command) (err error) {
+	s := cmd.Flags()
+	for _, name := range []string{"threads", "restart", "max-products", "max-states", "max-transitions"} {
+		if n, err := s.GetInt(name); err == nil && n < 0 {
+			return fmt.Errorf("--%s must not be negative", name)
+		}
+	}
+	for _, name := range []string{"up", "set", "initial", "labels", "output", "plot"} {
+		if v, err := s.GetString(name); err == nil && v == "" && s.Changed(name) {
+			return fmt.Errorf("--%s is empty", name)
+		}
+	}
+	if a.settings.Method, err = measures.ParseMethod(a.method); err != nil {
+		return fmt.Errorf("--method: %w", err)
+	}
+	a.options.MaxLine = int(min(a.maxLine, math.MaxInt))
+	formats := []modelio.Format{"", modelio.Moebius, modelio.PRISM, modelio.Storm, modelio.DRN, modelio.MatrixMarket, modelio.CSV}
+	switch {
+	case !slices.Contains(formats, a.options.Format):
+		return fmt.Errorf("--format must be one of %s", formats[1:])
+	case !(a.settings.Tol > 0 && a.settings.Tol < 1):
+		return errors.New("--tol must lie between 0 and 1")
+	case !(a.settings.AbsTol >= 0) || math.IsInf(a.settings.AbsTol, 0):
+		return errors.New("--abs-tol must be finite and not negative")
+	case a.settings.Restart == 1:
+		return errors.New("--restart must be at least 2")
+	case a.logY && a.plot == "":
+		return errors.New("--log-y needs --plot")
+	case a.plot != "" && plotFormat(a.plot) == "":
+		return errors.New("--plot needs a name that ends in .png or .svg")
+	case a.plot != "" && (len(a.times) == 0 || slices.Min(a.times) == measures.Forever):
+		return errors.New("--plot draws values against time: give --time, such as 0:100:1")
+	case a.plot != "" && filepath.Clean(a.plot) == filepath.Clean(a.output):
+		return errors.New("--plot and --output name the same file")
+	}
+	for _, path := range []string{a.output, a.plot} {
+		if path == "" {
+			continue
+		}
+		for _, input := range slices.Concat([]string{a.path, a.options.Labels, a.set, a.initial}, a.rewards, a.wrt) {
+			if sameFile(path, strings.TrimLeft(input, "!@")) {
+				return fmt.Errorf("%s is an input, and would be overwritten", path)
+			}
+		}
+		if err := atomicfile.Check(path); err != nil {
+			return withCode(exitFailure, err)
+		}
+	}
+	return nil
+}
+
+func sameFile(a, b string) bool {
+	x, errX := os.Stat(a)
+	y, errY := os.Stat(b)
+	return errX == nil && errY == nil && x.Mode().IsRegular() && os.SameFile(x, y)
+}
+
+// byteSize is a flag such as 512MB or 4GiB.
+type byteSize int64
+
+func (*byteSize) Type() string     { return "SIZE" }
+func (b *byteSize) String() string { return strconv.FormatInt(int64(*b), 10) }
+
+func (b *byteSize) Set(s string) error {
+	s = strings.TrimSuffix(strings.ToLower(strings.TrimSpace(s)), "b")
+	base, scale := 1000.0, 1.0
+	for power, prefix := range []string{"k", "m", "g", "t"} {
+		if number, ok := strings.CutSuffix(s, prefix+"i"); ok {
+			s, base = number+prefix, 1024
+		}
+		if number, ok := strings.CutSuffix(s, prefix); ok {
+			s, scale = number, math.Pow(base, float64(power+1))
+			break
+		}
+	}
+	x, err := strconv.ParseFloat(strings.TrimSpace(s), 64)
+	if x *= scale; err != nil || !(x >= 1 && x < 1<<62) {
+		return errors.New("expected a size such as 4096, 512MB or 4GiB")
+	}
+	*b = byteSize(x)
+	return nil
+}

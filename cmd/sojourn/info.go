@@ -1,0 +1,128 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sojourn-go/sojourn/internal/graph"
+	"github.com/sojourn-go/sojourn/modelio"
+)
+
+// info describes a model.
+type info struct {
+	Format        modelio.Format `json:"format"`
+	States        int            `json:"states"`
+	Transitions   int            `json:"transitions"`
+	Initial       []string       `json:"initial"`
+	MinExitRate   number         `json:"min_exit_rate"` // among the states that can be left
+	MaxExitRate   number         `json:"max_exit_rate"`
+	Stiffness     number         `json:"stiffness"` // their ratio
+	ClosedClasses int            `json:"closed_classes"`
+	Absorbing     int            `json:"absorbing_states"`
+	Transient     int            `json:"transient_states"`
+	Labels        []label        `json:"labels"`
+	Rewards       []string       `json:"rewards"`
+	Actions       []string       `json:"actions"`
+	Variables     []string       `json:"variables"`
+}
+
+type label struct {
+	Name   string `json:"name"`
+	States int    `json:"states"`
+}
+
+func (a *app) infoCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "info MODEL",
+		GroupID: "models",
+		Short:   "Size, stiffness, closed classes, labels, rewards and actions",
+		Example: "  sojourn info model.tra",
+	}
+	a.addOutputFlags(cmd)
+	return a.modelCommand(cmd, 1, func(ctx context.Context, _ []string) error {
+		d, err := describe(ctx, a.model)
+		if err != nil {
+			return err
+		}
+		return a.emit(ctx, d)
+	})
+}
+
+func describe(ctx context.Context, m *modelio.Model) (*info, error) {
+	variables, err := m.Variables(ctx)
+	if err != nil {
+		return nil, err
+	}
+	d := &info{
+		Format: m.Format(), States: m.States(), Transitions: m.Transitions(), Transient: m.States(), Stiffness: 1,
+		Initial: []string{}, Labels: []label{}, Rewards: m.Rewards(), // JSON has no null where a list is empty
+		Actions: append([]string{}, m.Actions()...), Variables: append([]string{}, variables...),
+	}
+	for _, name := range m.Labels() {
+		set, err := m.Set(ctx, name)
+		if err != nil {
+			return nil, err
+		}
+		size := 0
+		for i, in := range set {
+			if in {
+				if size++; name == "init" {
+					d.Initial = append(d.Initial, m.StateName(i))
+				}
+			}
+		}
+		d.Labels = append(d.Labels, label{name, size})
+	}
+	if m.HasInitial() && len(d.Initial) == 0 {
+		d.Initial = []string{m.StateName(0)}
+	}
+	diagonal := make([]float64, m.States())
+	m.Generator().Diagonal(diagonal)
+	if diagonal = slices.DeleteFunc(diagonal, func(x float64) bool { return x == 0 }); len(diagonal) > 0 {
+		d.MinExitRate, d.MaxExitRate = number(-slices.Max(diagonal)), number(-slices.Min(diagonal))
+		d.Stiffness = d.MaxExitRate / d.MinExitRate
+	}
+	d.Absorbing = m.States() - len(diagonal)
+	for _, class := range graph.ClosedClasses(m.Generator()) {
+		d.ClosedClasses++
+		d.Transient -= len(class)
+	}
+	return d, nil
+}
+
+func (d *info) table(s style) table {
+	list := func(names []string, most int) string {
+		if len(names) == 0 {
+			return s.missing
+		}
+		text := strings.Join(names[:min(len(names), most)], ", ")
+		if len(names) > most {
+			text += fmt.Sprintf(" and %d more", len(names)-most)
+		}
+		return s.name(text)
+	}
+	var labels []string
+	for _, l := range d.Labels {
+		labels = append(labels, fmt.Sprintf("%s (%d)", l.Name, l.States))
+	}
+	return table{header: []string{"property", "value"}, rows: [][]string{
+		{"format", string(d.Format)},
+		{"states", strconv.Itoa(d.States)},
+		{"transitions", strconv.Itoa(d.Transitions)},
+		{"initial", list(d.Initial, 10)},
+		{"exit rates", fmt.Sprintf("%.6g to %.6g", float64(d.MinExitRate), float64(d.MaxExitRate))},
+		{"stiffness", fmt.Sprintf("%.3g", float64(d.Stiffness))},
+		{"closed classes", strconv.Itoa(d.ClosedClasses)},
+		{"absorbing states", strconv.Itoa(d.Absorbing)},
+		{"transient states", strconv.Itoa(d.Transient)},
+		{"labels", list(labels, 100)},
+		{"rewards", list(d.Rewards, 100)},
+		{"actions", list(d.Actions, 100)},
+		{"variables", list(d.Variables, 100)},
+	}}
+}

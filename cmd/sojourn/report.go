@@ -1,0 +1,165 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/sojourn-go/sojourn/measures"
+)
+
+// number is a float64 that JSON holds even if it is not finite, as a string.
+type number float64
+
+func (x number) String() string {
+	if size := math.Abs(float64(x)); size >= 1e-4 && size < 1e15 {
+		return strconv.FormatFloat(float64(x), 'f', -1, 64)
+	}
+	return strconv.FormatFloat(float64(x)+0, 'g', -1, 64)
+}
+
+func (x number) MarshalJSON() ([]byte, error) {
+	if !x.finite() {
+		return json.Marshal(x.String())
+	}
+	return []byte(x.String()), nil
+}
+
+func (x number) finite() bool { return !math.IsNaN(float64(x)) && !math.IsInf(float64(x), 0) }
+
+type estimate struct {
+	Value number `json:"value"`
+	Error number `json:"error"`
+}
+
+func estimateOf(e measures.Estimate) estimate { return estimate{number(e.Value), number(e.Error)} }
+
+// result is a value at one time.
+type result struct {
+	Reward    string `json:"reward,omitempty"`
+	Time      number `json:"time"`
+	State     string `json:"state,omitempty"`
+	Variables string `json:"variables,omitempty"`
+	estimate
+	Sensitivities []sensitivity `json:"sensitivities,omitempty"`
+}
+
+// report is the outcome of a measure's command.
+type report struct {
+	measure     string
+	results     []result
+	methods     []string
+	products    int
+	read, solve time.Duration
+	failure     error // why the results are only the best estimates
+}
+
+// account notes the cost of one call of the library. It returns the call's
+// error, unless that left best estimates to show.
+func (r *report) account(ctx context.Context, err error, curves ...[]measures.Estimate) error {
+	if err != nil && (!unconverged(err) || ctx.Err() != nil) {
+		return err
+	}
+	if err != nil && (len(curves) == 0 || len(curves[0]) == 0) {
+		return withCode(exitNoConvergence, err)
+	}
+	if r.failure == nil {
+		r.failure = err
+	}
+	products := 0
+	for _, e := range slices.Concat(curves...) {
+		products = max(products, e.Products)
+		if e.Method != "" && !slices.Contains(r.methods, string(e.Method)) {
+			r.methods = append(r.methods, string(e.Method))
+		}
+	}
+	r.products += products
+	return nil
+}
+
+func (r *report) method() string { return strings.Join(r.methods, "+") }
+
+func (r *report) MarshalJSON() ([]byte, error) {
+	type seconds struct {
+		Read  float64 `json:"read"`
+		Solve float64 `json:"solve"`
+	}
+	failure := ""
+	if r.failure != nil {
+		failure = r.failure.Error()
+	}
+	return json.Marshal(struct {
+		Results   []result `json:"results"`
+		Method    string   `json:"method"`
+		Products  int      `json:"products"`
+		Seconds   seconds  `json:"seconds"`
+		Converged bool     `json:"converged"`
+		Failure   string   `json:"failure,omitempty"`
+	}{r.results, r.method(), r.products, seconds{r.read.Seconds(), r.solve.Seconds()}, r.failure == nil, failure})
+}
+
+// table lays the results out in rows, one for each sensitivity if there are any.
+func (r *report) table(s style) table {
+	first := r.results[0]
+	severalRewards := slices.ContainsFunc(r.results, func(x result) bool { return x.Reward != first.Reward })
+	var t table
+	var row []string
+	add := func(title, cell string) {
+		if row = append(row, cell); len(t.rows) == 0 {
+			t.header = append(t.header, title)
+		}
+	}
+	addEstimate := func(title, errorTitle string, e *estimate) {
+		value, bound := s.missing, s.missing
+		if e != nil {
+			value, bound = s.estimate(*e)
+		}
+		add(title, value)
+		add(errorTitle, bound)
+	}
+	for _, x := range r.results {
+		for k := range max(1, len(x.Sensitivities)) {
+			row = make([]string, 0, len(t.header))
+			if severalRewards {
+				add("reward", s.name(x.Reward))
+			}
+			add("time", x.Time.cell())
+			if first.State != "" {
+				add("state", s.name(x.State))
+			}
+			if first.Variables != "" {
+				add("variables", s.name(x.Variables))
+			}
+			addEstimate("value", "error", &x.estimate)
+			if len(x.Sensitivities) > 0 {
+				add("parameter", s.name(x.Sensitivities[k].Parameter))
+				addEstimate("derivative", s.errorOf("derivative"), &x.Sensitivities[k].Derivative)
+				addEstimate("elasticity", s.errorOf("elasticity"), x.Sensitivities[k].Elasticity)
+			}
+			if r.failure != nil {
+				add("status", "NOT CONVERGED")
+			}
+			t.rows = append(t.rows, row)
+		}
+	}
+	t.footer = fmt.Sprintf("%s: %s, %d products; read in %v, solved in %v",
+		r.measure, r.method(), r.products, brief(r.read), brief(r.solve))
+	if r.failure != nil {
+		t.footer += "\nThe tolerance was not reached: these are only the best estimates."
+	}
+	return t
+}
+
+// brief rounds a duration to two or three digits.
+func brief(d time.Duration) time.Duration {
+	unit := time.Duration(1)
+	for d >= 200*unit {
+		unit *= 10
+	}
+	return d.Round(unit)
+}

@@ -1,0 +1,162 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/sojourn-go/sojourn/measures"
+	"github.com/sojourn-go/sojourn/modelio"
+)
+
+// series is one measure of a run: a run has one for each reward.
+type series struct {
+	name    string
+	measure measures.Measure
+	earns   *modelio.Reward // if it earns rewards on transitions
+}
+
+// solver returns the work of a measure's command.
+func (a *app) solver(e entry) func(context.Context, []string) error {
+	return func(ctx context.Context, _ []string) error {
+		all, err := a.series(ctx, e)
+		if err != nil {
+			return err
+		}
+		parameters, err := a.parameters(ctx)
+		if err != nil {
+			return err
+		}
+		chain, err := a.chain(ctx)
+		if err != nil {
+			return err
+		}
+		r := &report{measure: e.name}
+		if a.everyState {
+			for _, s := range all {
+				if err := a.byState(ctx, r, s.name, func(dst []float64, t float64) (measures.Estimate, error) {
+					return chain.FromEveryState(ctx, dst, s.measure, t)
+				}); err != nil {
+					return err
+				}
+			}
+		} else if err := a.curves(ctx, r, chain, all, parameters); err != nil {
+			return err
+		}
+		return a.finish(ctx, r)
+	}
+}
+
+func (a *app) series(ctx context.Context, e entry) ([]series, error) {
+	var set measures.Set
+	if e.set != "" {
+		in, err := a.model.Set(ctx, a.set)
+		if err != nil {
+			return nil, fmt.Errorf("--%s: %w", e.set, err)
+		}
+		set = func(state int) bool { return in[state] }
+	}
+	if len(a.rewards) == 0 {
+		return []series{{measure: e.measure(set, nil)}}, nil
+	}
+	var all []series
+	for _, name := range a.rewards {
+		r, err := a.model.Reward(ctx, name)
+		if err != nil {
+			return nil, fmt.Errorf("--reward: %w", err)
+		}
+		if e.accrues {
+			all = append(all, series{name, e.measure(set, r.Rate), r})
+			continue
+		}
+		all = append(all, series{name, e.measure(set, r.State), nil})
+		for i, x := range r.State {
+			if x != r.Rate[i] {
+				a.warn(fmt.Sprintf("%s leaves out what reward %q earns on transitions", e.name, name))
+				break
+			}
+		}
+	}
+	return all, nil
+}
+
+func (a *app) chain(ctx context.Context) (*measures.Chain, error) {
+	start := a.initial
+	if a.everyState {
+		start = a.model.StateName(0) // any will do
+	}
+	initial, err := a.model.Initial(ctx, start)
+	if err != nil {
+		if start != "" {
+			err = fmt.Errorf("--initial: %w", err)
+		}
+		return nil, err
+	}
+	if start == "" && !a.model.HasInitial() {
+		a.warn(fmt.Sprintf("the model marks no initial state: starting in %q; choose with --initial", a.model.StateName(0)))
+	}
+	if len(a.times) == 0 {
+		a.times = timeList{measures.Forever}
+	}
+	if a.bar.enabled() {
+		a.settings.Progress = func(p measures.Progress) { a.bar.show("solving", p.Fraction, p.Products) }
+	}
+	return measures.NewChain(a.model.Generator(), initial, &a.settings)
+}
+
+// curves evaluates every series at every time, in one pass.
+func (a *app) curves(ctx context.Context, r *report, chain *measures.Chain, all []series, parameters []parameter) error {
+	ms := make([]measures.Measure, len(all))
+	for i, s := range all {
+		ms[i] = s.measure
+	}
+	curves, err := chain.Curves(ctx, ms, a.times)
+	if err := r.account(ctx, err, curves...); err != nil {
+		return err
+	}
+	for i, s := range all {
+		first := len(r.results)
+		for k, t := range a.times {
+			r.results = append(r.results, result{Reward: s.name, Time: number(t), estimate: estimateOf(curves[i][k])})
+		}
+		if err := a.differentiate(ctx, r, chain, s, parameters, r.results[first:]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// byState adds a result for each state at each time.
+func (a *app) byState(ctx context.Context, r *report, name string, solve func([]float64, float64) (measures.Estimate, error)) error {
+	valuations, err := a.model.Valuations(ctx)
+	if err != nil {
+		return err
+	}
+	values := make([]float64, a.model.States())
+	for _, t := range a.times {
+		e, err := solve(values, t)
+		if err := r.account(ctx, err, []measures.Estimate{e}); err != nil {
+			return err
+		}
+		for i, x := range values {
+			row := result{Reward: name, Time: number(t), State: a.model.StateName(i), estimate: estimate{number(x), number(e.Error)}}
+			if valuations != nil {
+				row.Variables = valuations[i]
+			}
+			r.results = append(r.results, row)
+		}
+	}
+	return nil
+}
+
+// finish prints a report. One that did not converge replaces no file.
+func (a *app) finish(ctx context.Context, r *report) error {
+	r.read, r.solve = a.reading, time.Since(a.started)
+	if r.failure != nil {
+		a.output, a.plot = "", ""
+	}
+	if err := a.emit(ctx, r); err != nil {
+		return err
+	}
+	return withCode(exitNoConvergence, r.failure)
+}
