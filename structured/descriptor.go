@@ -105,12 +105,12 @@ func (d *Descriptor) Diagonal(dst []float64) {
 
 // AppendRow appends the rates out of state i, and then the diagonal entry.
 func (d *Descriptor) AppendRow(row []operator.Entry, i int) []operator.Entry {
-	exit := 0.0
+	start, exit := len(row), 0.0
 	for _, t := range d.rates {
-		t.eachInRow(i, func(col int, rate float64) {
-			row = append(row, operator.Entry{Col: col, Value: rate})
-			exit += rate
-		})
+		row = t.appendRow(row, i)
+	}
+	for _, e := range row[start:] {
+		exit += e.Value
 	}
 	return append(row, operator.Entry{Col: i, Value: -exit})
 }

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/sojourn-go/sojourn/internal/fault"
+	"github.com/sojourn-go/sojourn/operator"
 )
 
 // kroneckerTerm is scale times the Kronecker product of some components'
@@ -38,6 +39,28 @@ func expandRow(factors []componentMatrix, i, col int, value float64, visit func(
 	for k := f.ptr[state]; k < f.ptr[state+1]; k++ {
 		expandRow(factors[1:], i, col+(int(f.col[k])-state)*f.stride, value*f.val[k], visit)
 	}
+}
+
+// appendRow appends the entries that eachInRow visits, without a call for each:
+// every factor multiplies out, in place, those of the factors before it.
+func (t kroneckerTerm) appendRow(row []operator.Entry, i int) []operator.Entry {
+	start := len(row)
+	row = append(row, operator.Entry{Col: i, Value: t.scale})
+	for _, f := range t.factors {
+		state := int(uint(i) / uint(f.stride) % uint(f.dim()))
+		col, val := f.row(state)
+		if len(col) == 0 {
+			return row[:start]
+		}
+		for at, end := start, len(row); at < end; at++ {
+			e := row[at]
+			row[at] = operator.Entry{Col: e.Col + (int(col[0])-state)*f.stride, Value: e.Value * val[0]}
+			for k := 1; k < len(col); k++ {
+				row = append(row, operator.Entry{Col: e.Col + (int(col[k])-state)*f.stride, Value: e.Value * val[k]})
+			}
+		}
+	}
+	return row
 }
 
 // mapped returns the term with a new scale and with f applied to each matrix.

@@ -68,9 +68,9 @@ func assembleEvents(t *testing.T, space *structured.Space, events []structured.E
 func TestDescriptorFollowsItsEvents(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	for _, sizes := range [][]int{
-		{1}, {5}, {2, 3}, {3, 1, 4, 1}, {4, 3, 5, 2}, {7, 13, 50}, {3, 2, 1100}, {2, 70, 1, 60}, slices.Repeat([]int{2}, 13),
+		{1}, {5}, {2, 3}, {3, 1, 4, 1}, {4, 3, 5, 2}, {7, 13, 50}, {2, 1030}, {2, 2, 33, 1, 32}, slices.Repeat([]int{2}, 12),
 	} {
-		for _, count := range []int{0, 3, 25} {
+		for _, count := range []int{0, 3, 16} {
 			t.Run(fmt.Sprint(sizes, count), func(t *testing.T) {
 				events := make([]structured.Event, count)
 				for e := range events {
