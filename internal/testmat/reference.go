@@ -44,7 +44,8 @@ func Transient(q operator.LinearOperator, t float64) (p, integral *mat.Dense) {
 }
 
 // TransientDerivative returns the derivatives of the results of [Transient]
-// along dq, whose diagonal is derived in the same way.
+// along dq, whose diagonal is derived in the same way. Terms cancel here, which
+// adds an error of about 10⁻³⁰·t·‖dq‖ to dp, and t times that to dintegral.
 func TransientDerivative(q, dq operator.LinearOperator, t float64) (dp, dintegral *mat.Dense) {
 	f := flowOf(generatorOf(q), generatorOf(dq), t)
 	return f.dp.rounded(), f.dintegral.rounded()

@@ -117,9 +117,10 @@ func TestClosedFormsAgreeWithExp(t *testing.T) {
 			t.Run(fmt.Sprint(m.Name, " at ", time), func(t *testing.T) {
 				n := m.A.Dim()
 				v := vector(n, func(i int) float64 { return math.Cos(float64(i)) })
-				var want mat.VecDense
-				want.MulVec(Exp(m.A, time), mat.NewVecDense(n, v))
-				assert.InDeltaSlice(t, want.RawVector().Data, m.Exp(time, v), 4e-15*want.Norm(2))
+				var product mat.VecDense
+				product.MulVec(Exp(m.A, time), mat.NewVecDense(n, v))
+				want, got := product.RawVector().Data, m.Exp(time, v)
+				assert.InDeltaSlice(t, want, got, 4e-15*product.Norm(2))
 			})
 		}
 	}
