@@ -25,7 +25,6 @@ const (
 // factor couples whole runs of elements, and adds a multiple of a run of x.
 type kroneckerPlan struct {
 	tile   sparse.Matrix
-	order  int               // of the tile
 	groups [][]stridedMatrix // the other factors, fastest first; a group takes one pass
 }
 
@@ -57,11 +56,11 @@ func (p *kroneckerPlan) set(factors []summand, transposed bool) {
 			p.groups[last] = append(p.groups[last], m)
 		}
 	}
-	p.order = min(n, period*max(1, tileOrder/period))
+	order := min(n, period*max(1, tileOrder/period))
 
 	var b Builder
 	for _, m := range merged {
-		for i := range p.order {
+		for i := range order {
 			s := i / m.stride % m.dim()
 			col, val := m.row(s)
 			for k, j := range col {
@@ -69,8 +68,8 @@ func (p *kroneckerPlan) set(factors []summand, transposed bool) {
 			}
 		}
 	}
-	tile, _ := b.compress(p.order, false) // the entries were checked with their factors
-	p.tile = sparse.New(p.order, p.order, tile.ptr, tile.col, tile.val)
+	tile, _ := b.compress(order, false) // the entries were checked with their factors
+	p.tile = sparse.New(order, order, tile.ptr, tile.col, tile.val)
 }
 
 // joinsTile reports whether f is merged with all faster factors. The shorter its
@@ -83,7 +82,7 @@ func joinsTile(f summand) bool {
 
 // sharePass reports whether a slower factor is applied in the runs of a faster
 // one. Short runs do not pay for looking up its rows, and only long ones let the
-// prefetchers bring in distant parts of x.
+// prefetchers bring in other parts of x.
 func sharePass(faster, slower int) bool {
 	return faster >= longRun || faster >= 2*shortRun && slower < 2*longRun
 }
@@ -104,13 +103,7 @@ func (r *compressedRows) transpose() *compressedRows {
 func (p *kroneckerPlan) multiply(dst, x []float64, lo, hi int) {
 	for lo < hi {
 		end := min(hi, lo-lo%kernel.Chunk+kernel.Chunk)
-		for i := lo; i < end; {
-			// The last tile overlaps the one before it, by whole periods.
-			at := min(i-i%p.order, len(x)-p.order)
-			next := min(end, at+p.order)
-			p.tile.MulRange(dst[at:], x[at:], i-at, next-at)
-			i = next
-		}
+		p.tile.MulRepeatedRange(dst, x, lo, end)
 		for _, group := range p.groups {
 			if len(group) == 1 {
 				group[0].addProduct(dst, x, lo, end)

@@ -108,3 +108,14 @@ func mulSlices(dst, x []float64, code []int32, values []Lanes) float64 {
 		return mulSlicesGo(dst, x, code, values)
 	}
 }
+
+func mulCopies(dst, x []float64, code []int32, values []Lanes, stride int) float64 {
+	switch active {
+	case avx512:
+		return mulCopiesAVX512(head(dst), stride/SliceRows, head(x), head(code), head(values), stride)
+	case avx2:
+		return mulCopiesAVX2(head(dst), stride/SliceRows, head(x), head(code), head(values), stride)
+	default:
+		return mulCopiesGo(dst, x, code, values, stride)
+	}
+}

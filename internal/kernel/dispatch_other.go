@@ -35,3 +35,7 @@ func flush(x []float64, tiny float64) (squares, sum, largest float64) {
 func mulSlices(dst, x []float64, code []int32, values []Lanes) float64 {
 	return mulSlicesGo(dst, x, code, values)
 }
+
+func mulCopies(dst, x []float64, code []int32, values []Lanes, stride int) float64 {
+	return mulCopiesGo(dst, x, code, values, stride)
+}

@@ -170,3 +170,10 @@ func mulSlicesGo(dst, x []float64, code []int32, values []Lanes) (sum float64) {
 	}
 	return sum
 }
+
+func mulCopiesGo(dst, x []float64, code []int32, values []Lanes, stride int) (sum float64) {
+	for c := range Copies {
+		sum += mulSlicesGo(dst[c*stride:][:stride], x[c*stride:], code, values)
+	}
+	return sum
+}

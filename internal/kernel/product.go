@@ -50,6 +50,21 @@ func Slices(dst, x []float64, code []int32, values []Lanes) {
 	}
 }
 
+// Copies is the number of vectors that SlicesOfCopies multiplies.
+const Copies = 4
+
+// SlicesOfCopies cuts dst and x into Copies parts of length stride, and does to
+// each what Slices would do to its whole slices, with one reading of the matrix.
+func SlicesOfCopies(dst, x []float64, code []int32, values []Lanes, stride int) {
+	mustHold(dst, 0, 0, Copies*stride)
+	mustHold(x, 0, 0, Copies*stride)
+	if math.IsNaN(mulCopies(dst, x, code, values, stride)) {
+		for c := range Copies {
+			repairSlices(dst[c*stride:][:stride], x[c*stride:], code, values)
+		}
+	}
+}
+
 // repairSlices recomputes the rows that came out NaN, passing over the zeros.
 func repairSlices(dst, x []float64, code []int32, values []Lanes) {
 	for ; len(dst) >= SliceRows; dst = dst[SliceRows:] {

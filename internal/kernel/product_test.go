@@ -86,6 +86,16 @@ func TestSlices(t *testing.T) {
 			}
 			requireSame(t, a.vector(len(want)), func(dst []float64) { Slices(dst, x, code, values) },
 				func(dst []float64) { copy(dst, want) })
+
+			stride := cols + round%SliceRows
+			code = append(code, make([]int32, stride/SliceRows)...) // empty slices
+			xs := append(a.vector((Copies-1)*stride), append(x, a.vector(stride-cols)...)...)
+			requireSame(t, a.vector(len(xs)), func(dst []float64) { SlicesOfCopies(dst, xs, code, values, stride) },
+				func(dst []float64) {
+					for c := range Copies {
+						Slices(dst[c*stride:][:cols], xs[c*stride:], code, values)
+					}
+				})
 		}
 	})
 }

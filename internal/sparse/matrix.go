@@ -66,6 +66,30 @@ func (m *Matrix) MulRange(dst, x []float64, lo, hi int) {
 	}
 }
 
+// MulRepeatedRange sets dst[lo:hi] = ((I ⊗ M)·x)[lo:hi] for a square M. If len(x)
+// is no multiple of its order, the last copy of M ends with x and overlaps the
+// one before, which suits an M that is itself I ⊗ A.
+func (m *Matrix) MulRepeatedRange(dst, x []float64, lo, hi int) {
+	n := m.rows
+	if n != m.cols || hi > len(x) {
+		panic("sparse: the matrix is not square, or the range is too long")
+	}
+	for lo < hi {
+		at := min(lo-lo%n, len(x)-n)
+		if at < lo || hi-lo < kernel.Copies*n || len(m.long) > 0 {
+			end := min(hi, at+n)
+			m.MulRange(dst[at:], x[at:], lo-at, end-at)
+			lo = end
+			continue
+		}
+		kernel.SlicesOfCopies(dst[lo:], x[lo:], m.code, m.values, n)
+		for range kernel.Copies {
+			m.MulRange(dst[lo:], x[lo:], n-n%height, n)
+			lo += n
+		}
+	}
+}
+
 // rowDot returns Σ val[k]·x[col[k]], summed by halves so that rounding does not
 // build up along a long row.
 func rowDot(col []int32, val, x []float64) float64 {

@@ -140,6 +140,28 @@ func TestProductMatchesPlainRows(t *testing.T) {
 	}
 }
 
+func TestRepeatedProductRoundsLikeItsBlocks(t *testing.T) {
+	const copies = 11
+	rng := rand.New(rand.NewPCG(7, 8))
+	for _, p := range patterns {
+		for _, n := range []int{1, 8, 75, 256} {
+			c := p.build(n, n, 7)
+			m := New(n, n, c.ptr, c.col, c.val)
+			x, want, got := make([]float64, copies*n), make([]float64, copies*n), make([]float64, copies*n)
+			for j := range x {
+				x[j] = rng.NormFloat64()
+			}
+			x[3*n] = math.Inf(1)
+			for at := 0; at < len(x); at += n {
+				m.MulRange(want[at:], x[at:], 0, n)
+			}
+			m.MulRepeatedRange(got, x, n/2, len(x))
+			m.MulRepeatedRange(got, x, 0, n/2)
+			require.True(t, slices.Equal(want, got), "%s, order %d", p.name, n)
+		}
+	}
+}
+
 func (m *Matrix) bytes() int {
 	return 8*cap(m.start) + 4*cap(m.code) + 64*cap(m.values) + 4*cap(m.longCol) + 8*cap(m.longVal)
 }

@@ -24,7 +24,8 @@ func main() {
 		w.dots("dots2", "x", "y")
 		w.norms("measure", false)
 		w.norms("flush", true)
-		w.slices()
+		w.slices("mulSlices", 1)
+		w.slices("mulCopies", sliceCopies)
 	}
 	Generate()
 }

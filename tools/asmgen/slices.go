@@ -6,74 +6,111 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// sliceRows is kernel.SliceRows.
-const sliceRows = 8
+// These are kernel.SliceRows and kernel.Copies.
+const sliceRows, sliceCopies = 8, 4
 
-// slices emits the sparse product; kernel.Slices describes the code that it reads.
-func (w width) slices() {
-	const even, odd, total, operand = 0, 2, 4, 6
-	vectors := sliceRows / int(w)
-	w.function("mulSlices", "(dst *float64, count int, x *float64, code *int32, values *[8]float64) (sum float64)")
-	dst, x, code, values := argument("dst"), argument("x"), argument("code"), argument("values")
+// Registers beside the sums of a slice.
+const valueRegister, totalRegister, operandRegister = 8, 10, 11
 
-	// term adds to the sums the product of the values that code[at] names and
-	// of what load brings.
-	term := func(sums, at int, load func(v int)) {
-		k := GP64()
-		MOVL(Mem{Base: code, Disp: 4 * at}, k.As32())
-		SHLQ(U8(6), k)
-		ADDQ(values, k)
-		for v := range vectors {
-			load(v)
-			w.multiplyAdd(Mem{Base: k, Disp: v * w.bytes()}, w.vec(operand), w.vec(sums+v))
+// sliceProduct emits the product of a slice with one or several vectors, whose
+// sums take the first registers.
+type sliceProduct struct {
+	width
+	code, values reg.Register
+	xs           []reg.Register
+}
+
+// vectors returns the number of registers that hold a slice.
+func (s sliceProduct) vectors() int { return sliceRows / int(s.width) }
+
+// term adds the values that code[at] names times what operand returns.
+func (s sliceProduct) term(at int, operand func(x reg.Register, v int) Op) {
+	k := GP64()
+	MOVL(Mem{Base: s.code, Disp: 4 * at}, k.As32())
+	SHLQ(U8(6), k)
+	for v := range s.vectors() {
+		s.move(Mem{Base: s.values, Index: k, Scale: 1, Disp: v * s.bytes()}, s.vec(valueRegister+v))
+	}
+	for c, x := range s.xs {
+		for v := range s.vectors() {
+			s.multiplyAdd(operand(x, v), s.vec(valueRegister+v), s.vec(c*s.vectors()+v))
 		}
 	}
-	diagonal := func(sums, at int) {
-		column := GP64()
-		MOVL(Mem{Base: code, Disp: 4 * (at + 1)}, column.As32())
-		term(sums, at, func(v int) { w.move(element(x, column).Offset(v*w.bytes()), w.vec(operand)) })
-	}
+}
 
-	zero(total)
+func (s sliceProduct) diagonal(at int) {
+	column := GP64()
+	MOVL(Mem{Base: s.code, Disp: 4 * (at + 1)}, column.As32())
+	s.term(at, func(x reg.Register, v int) Op { return element(x, column).Offset(v * s.bytes()) })
+}
+
+// slice leaves the sums in their registers, and code at the next slice.
+func (s sliceProduct) slice() {
+	for r := range len(s.xs) * s.vectors() {
+		zero(r)
+	}
+	terms := GP64()
+	MOVLQSX(Mem{Base: s.code}, terms)
+	ADDQ(U8(4), s.code)
+	TESTQ(terms, terms)
+	JS(LabelRef("scattered"))
+
+	SHRQ(U8(1), terms)
+	JCC(LabelRef("pairs"))
+	s.diagonal(0)
+	ADDQ(U8(8), s.code)
+	Label("pairs")
+	repeat("pair", terms, func() {
+		s.diagonal(0)
+		s.diagonal(2)
+		ADDQ(U8(16), s.code)
+	})
+	JMP(LabelRef("store"))
+
+	Label("scattered")
+	s.term(0, func(x reg.Register, v int) Op {
+		s.gather(x, Mem{Base: s.code, Disp: 4 + 4*v*int(s.width)}, operandRegister)
+		return s.vec(operandRegister)
+	})
+	ADDQ(U8(4+4*sliceRows), s.code)
+	INCQ(terms)
+	JNZ(LabelRef("scattered"))
+	Label("store")
+}
+
+// slices emits the sparse product with copies vectors, stride apart. It returns
+// the sum of all results. kernel.Slices describes the code that it reads.
+func (w width) slices(name string, copies int) {
+	parameters := "dst *float64, count int, x *float64, code *int32, values *[8]float64"
+	if copies > 1 {
+		parameters += ", stride int"
+	}
+	w.function(name, "("+parameters+") (sum float64)")
+	s := sliceProduct{w, argument("code"), argument("values"), []reg.Register{argument("x")}}
+	dst := argument("dst")
+	var stride reg.Register
+	if copies > 1 {
+		stride = strideArgument("stride")
+	}
+	for c := 1; c < copies; c++ {
+		s.xs = append(s.xs, clone(s.xs[c-1]))
+		ADDQ(stride, s.xs[c])
+	}
+	zero(totalRegister)
 	repeat("slice", argument("count"), func() {
-		for v := range vectors {
-			zero(even + v)
-			zero(odd + v)
-		}
-		var terms reg.Register = GP64()
-		MOVLQSX(Mem{Base: code}, terms)
-		ADDQ(U8(4), code)
-		TESTQ(terms, terms)
-		JS(LabelRef("scattered"))
-
-		SHRQ(U8(1), terms)
-		JCC(LabelRef("pairs"))
-		diagonal(odd, 0)
-		ADDQ(U8(8), code)
-		Label("pairs")
-		repeat("pair", terms, func() {
-			diagonal(even, 0)
-			diagonal(odd, 2)
-			ADDQ(U8(16), code)
-		})
-		JMP(LabelRef("store"))
-
-		Label("scattered")
-		term(even, 0, func(v int) { w.gather(x, Mem{Base: code, Disp: 4 + 4*v*int(w)}, operand) })
-		ADDQ(U8(4+4*sliceRows), code)
-		INCQ(terms)
-		JNZ(LabelRef("scattered"))
-
-		Label("store")
-		for v := range vectors {
-			VADDPD(w.vec(odd+v), w.vec(even+v), w.vec(even+v))
-			w.move(w.vec(even+v), Mem{Base: dst, Disp: v * w.bytes()})
-			VADDPD(w.vec(even+v), w.vec(total), w.vec(total))
+		s.slice()
+		to := clone(dst)
+		for r := range copies * s.vectors() {
+			if r > 0 && r%s.vectors() == 0 {
+				ADDQ(stride, to)
+			}
+			w.move(w.vec(r), Mem{Base: to, Disp: r % s.vectors() * w.bytes()})
+			VADDPD(w.vec(r), w.vec(totalRegister), w.vec(totalRegister))
 		}
 		ADDQ(U8(8*sliceRows), dst)
 	})
-	w.reduce(VADDPD, total, operand)
+	w.reduce(VADDPD, totalRegister, operandRegister)
 	VZEROUPPER()
-	Store(pair.vec(total), ReturnIndex(0))
+	Store(pair.vec(totalRegister), ReturnIndex(0))
 	RET()
 }
