@@ -54,7 +54,7 @@ func ClosedClasses(q operator.Rower) [][]int {
 		}
 		g.Ptr = append(g.Ptr, len(g.Adj))
 	}
-	members, closed := g.Components()
+	members, closed := g.Components(nil)
 	var classes [][]int
 	for c := range members.Len() {
 		if !closed[c] {
@@ -72,17 +72,50 @@ func ClosedClasses(q operator.Rower) [][]int {
 
 // Components returns the strongly connected components as the rows of members,
 // and which of them no edge leaves. An edge never leads to a later component.
-func (g Graph) Components() (members Graph, closed []bool) {
+// Each row keeps the given order of the vertices, or ascends if that is nil.
+func (g Graph) Components(order []int32) (members Graph, closed []bool) {
 	label, count := g.tarjan()
 	closed = slices.Repeat([]bool{true}, count)
-	of := Graph{Ptr: make([]int, g.Len()+1), Adj: label}
+	of := Graph{Ptr: make([]int, g.Len()+1), Adj: slices.Clone(label)}
 	for i, c := range label {
 		of.Ptr[i+1] = i + 1
-		if count > 1 && closed[c] {
+		if closed[c] {
 			closed[c] = !slices.ContainsFunc(g.Row(i), func(j int32) bool { return label[j] != c })
 		}
 	}
-	return of.transpose(count), closed
+	for k, i := range order {
+		of.Adj[k] = label[i]
+	}
+	members = of.transpose(count)
+	for p := range order {
+		members.Adj[p] = order[members.Adj[p]]
+	}
+	return members, closed
+}
+
+// Postorder returns the vertices as a depth-first search from each root in turn
+// finishes them: each after its successors, unless they lie on a cycle with it.
+func (g Graph) Postorder(roots []int32) []int32 {
+	order, entered := make([]int32, 0, g.Len()), make([]bool, g.Len())
+	next := slices.Clone(g.Ptr)
+	var path []int32
+	for _, root := range roots {
+		if !entered[root] {
+			entered[root], path = true, append(path, root)
+		}
+		for len(path) > 0 {
+			v := path[len(path)-1]
+			if next[v] == g.Ptr[v+1] {
+				order, path = append(order, v), path[:len(path)-1]
+				continue
+			}
+			if w := g.Adj[next[v]]; !entered[w] {
+				entered[w], path = true, append(path, w)
+			}
+			next[v]++
+		}
+	}
+	return order
 }
 
 // tarjan labels the components in the order of their completion (Tarjan, SIAM

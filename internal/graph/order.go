@@ -53,7 +53,7 @@ func (g Graph) Eliminate(last int, limit Budget, stop func() bool) (Plan, bool) 
 		}
 		return true
 	})
-	return Plan{order, inverse(order), upper.transpose(len(order)), upper}, true
+	return Plan{order, Inverse(order), upper.transpose(len(order)), upper}, true
 }
 
 // Narrow reports whether no level of a breadth-first search from root holds
@@ -69,7 +69,8 @@ func (g Graph) Narrow(root, width int) bool {
 	return true
 }
 
-func inverse(order []int32) []int32 {
+// Inverse returns the position of each vertex in an order.
+func Inverse(order []int32) []int32 {
 	position := make([]int32, len(order))
 	for k, v := range order {
 		position[v] = int32(k)
@@ -98,7 +99,7 @@ func (g Graph) count(order []int32, limit Budget, stop func() bool) ([]int, floa
 // fill visits the rows of the lower factor of an undirected graph, by climbing
 // its elimination tree, for as long as visit returns true.
 func (g Graph) fill(order []int32, visit func(i int, row []int32) bool) bool {
-	position := inverse(order)
+	position := Inverse(order)
 	parent, seen := make([]int32, len(order)), make([]int32, len(order))
 	var row []int32
 	for i, v := range order {

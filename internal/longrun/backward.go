@@ -107,6 +107,16 @@ func (s *system) extend(name string, x, source []ball) visits {
 	for k, i := range b.states {
 		x[i] = v.value(k)
 	}
+	if s.dq != nil { // states that are live only through dQ may have nothing to earn
+		earning := make([]bool, s.n)
+		scatter(earning, b.states, each(rhs, func(a ball) bool { return !a.zero() }))
+		s.spread(earning)
+		for _, i := range b.states {
+			if !earning[i] {
+				x[i] = ball{}
+			}
+		}
+	}
 	return v
 }
 
@@ -148,10 +158,17 @@ func prepareBackward(t *task) (func() outcome, error) {
 	t.spread(earning)
 	keep(t.live, earning)
 
+	// Every closed class that is still live earns something.
+	endless := t.trapped()
+	positive, negative := t.signs(reward, endless)
+	t.spread(endless)
+	keep(endless, t.live)
 	var divergent func() []float64
-	if t.kind == Total {
+	if t.kind == Limit {
+		t.live = endless
+	} else if positive || negative {
 		var err error
-		if divergent, err = t.diverge(reward); err != nil {
+		if divergent, err = t.diverge(reward, endless, positive, negative); err != nil {
 			return nil, err
 		}
 	}
@@ -168,7 +185,9 @@ func prepareBackward(t *task) (func() outcome, error) {
 		return nil, err
 	}
 	r := t.balls(reward)
-	positive, negative := t.signs(reward, t.live)
+	if t.kind == Total {
+		positive, negative = t.signs(reward, t.live)
+	}
 	return func() outcome {
 		var o outcome
 		x := s.measure("value", r)
@@ -209,18 +228,13 @@ func (t *task) vector(x []ball, divergent func() []float64) outcome {
 	return o
 }
 
-// diverge removes the live states whose total reward diverges: every closed
-// class that is still live earns something, so they are those that can reach
-// one. Unless none of them matters, it returns a function that gives ±Inf for
-// each, or for the initial distribution alone, and NaN where the long-run rate
-// cannot be told from zero.
-func (t *task) diverge(reward []float64) (func() []float64, error) {
-	endless := t.trapped()
-	positive, negative := t.signs(reward, endless)
-	t.spread(endless)
-	keep(endless, t.live)
+// diverge removes the endless states, which can reach a closed class that earns
+// with the given signs. Unless none of them matters, it returns a function that
+// gives ±Inf for each, or for the initial distribution alone, and NaN where the
+// long-run rate cannot be told from zero.
+func (t *task) diverge(reward []float64, endless []bool, positive, negative bool) (func() []float64, error) {
 	defer drop(t.live, endless)
-	if !positive && !negative || !t.everywhere && !t.meet(endless, t.start) {
+	if !t.everywhere && !t.meet(endless, t.start) {
 		return nil, nil
 	}
 	rate := exact(1)

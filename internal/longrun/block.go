@@ -88,9 +88,9 @@ func (b *block) solve(name string, rhs []ball, transposed bool) []ball {
 	case b.factors != nil:
 		return b.substitute(rhs, transposed)
 	case transposed:
-		return b.enclose(b.iterate(name), rhs, pinnedLeft, scale, b.weighted)
+		return b.enclose(b.iterate(name), rhs, pinnedLeft, scale, math.Inf(1))
 	}
-	return b.enclose(b.iterate(name), rhs, pinnedRight, scale, b.weighted)
+	return b.enclose(b.iterate(name), rhs, pinnedRight, scale, math.Inf(1))
 }
 
 // cycle returns the reward r earned from each state until the chain reaches the
@@ -112,6 +112,9 @@ func (b *block) rates(fromPin bool) []ball {
 
 func (b *block) ones() []ball { return slices.Repeat([]ball{exact(1)}, len(b.states)) }
 
+// lastStep is how far past eps a result may be if little is computed from it.
+const lastStep = 8
+
 // gain returns the long-run average of r on a closed block.
 func (b *block) gain(name string, r []ball) ball {
 	scale := b.largest(r, ball.most)
@@ -122,10 +125,10 @@ func (b *block) gain(name string, r []ball) ball {
 		return c
 	}
 	if b.choose(b.weighted); b.factors == nil {
-		return b.average(b.iterate(name+" gain"), r, scale, b.weighted)
+		return b.average(b.iterate(name+" gain"), r, scale, math.Inf(1))
 	}
 	g := b.dot(r, b.factors.stationary)
-	if g.err <= b.eps*math.Abs(g.hi) {
+	if g.err <= lastStep*b.eps*math.Abs(g.hi) {
 		b.reached = max(b.reached, g.err/math.Abs(g.hi))
 		return g
 	}
@@ -150,7 +153,7 @@ func (b *block) bias(name string, r, gain []ball) []ball {
 // stationary returns the distribution of a closed block.
 func (b *block) stationary() []ball {
 	if b.choose(true); b.factors != nil {
-		if sum := b.dot(b.ones(), b.factors.stationary); sum.err <= b.eps {
+		if sum := b.dot(b.ones(), b.factors.stationary); sum.err <= lastStep*b.eps {
 			b.reached = max(b.reached, sum.err)
 			return b.factors.stationary
 		}

@@ -8,10 +8,6 @@ import (
 	"github.com/sojourn-go/sojourn/internal/fault"
 )
 
-// underflowMargin lets a derivative pass whose value and terms are all exactly
-// zero, and whose error is only the allowance for underflow.
-const underflowMargin = 0x1p-500
-
 // prepareDerivative differentiates the equations of the value x. On a closed
 // class with bias h, the gain changes by the long-run average of dr + dQ·h. On
 // the transient states Q·dx + dQ·x = 0, with dr added for a total.
@@ -53,8 +49,7 @@ func prepareDerivative(t *task) (func() outcome, error) {
 		o := outcome{size: func() float64 { return evaluate("size", magnitude).least() }}
 		o.value, o.err = evaluate("derivative", func(a ball) ball { return a }).rounded()
 		if norm := t.group.Max(t.Norm); norm > 0 { // an elasticity of Tol, if dQ were as large as Q
-			scale := t.mean(each(x, magnitude)).hi + underflowMargin*t.largest(x, ball.least)
-			o.negligible = t.Tol * scale * dq.norm / norm
+			o.negligible = t.Tol * t.mean(each(x, magnitude)).hi * dq.norm / norm
 		}
 		return o
 	}, nil
@@ -153,31 +148,35 @@ func (t *task) smooth() (partition, error) {
 		}
 		return leaks[i]
 	})
-	transient, jumps := mark(make([]bool, t.n), p.transient), make([]bool, t.n)
+	transient := mark(make([]bool, t.n), p.transient)
 	recurrentOrDead := complement(transient)
 	for k, c := range all {
-		own := mark(make([]bool, t.n), c.states)
-		if !t.meet(own, leaks) || t.stopped() {
+		if !t.group.Any(slices.ContainsFunc(c.states, func(i int32) bool { return leaks[i] })) || t.stopped() {
 			continue
 		}
+		own := mark(make([]bool, t.n), c.states)
 		elsewhere := slices.Clone(recurrentOrDead)
 		drop(elsewhere, own)
 		t.spreadBoth(elsewhere)
-		if t.meet(own, elsewhere) {
-			mark(jumps, c.states)
+		root := -1
+		if c.root >= 0 {
+			root = int(c.states[c.root])
+		}
+		if t.group.Any(root >= 0 && elsewhere[root]) {
+			if t.exclude(own) {
+				return p, fault.Invalid("no derivative: dQ opens a transition out of a closed class, which changes where the chain ends")
+			}
 			continue
 		}
 		basin := complement(elsewhere)
-		drop(transient, basin)
-		drop(basin, own)
-		all[k].states = slices.Concat(c.states, members(basin))
-	}
-	if t.exclude(jumps) {
-		return p, fault.Invalid("no derivative: dQ opens a transition out of a closed class, which changes where the chain ends")
+		drop(mark(transient, c.states), basin)
+		all[k].states = members(basin)
+		all[k].root = slices.Index(all[k].states, int32(root))
 	}
 	dead := func(i int32) bool { return !t.live[i] }
 	p.classes = slices.DeleteFunc(all, func(c class) bool { return t.group.Any(slices.ContainsFunc(c.states, dead)) })
-	p.transient = slices.DeleteFunc(p.transient, func(i int32) bool { return dead(i) || !transient[i] })
+	keep(transient, t.live)
+	p.transient = members(transient)
 	return p, nil
 }
 

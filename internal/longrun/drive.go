@@ -1,6 +1,7 @@
 package longrun
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,7 +24,7 @@ type policy struct {
 var standard = policy{
 	probeFirst: 1 << 10, probeLast: 1 << 16,
 	rowBytes: 128 << 20, lastBytes: min(4<<30, math.MaxInt/4),
-	cheapWork: 1e8, lastWork: 2e11,
+	cheapWork: 1e8, lastWork: 5e10,
 	trialProducts: 20000,
 }
 
@@ -43,6 +44,9 @@ func (c policy) drive(ctx context.Context, p *Problem, q *query) (Result, error)
 	d := &driver{run: run{Problem: p, policy: c, ctx: ctx, group: ranks.Of(p.Q)}, query: q}
 	d.best.err = math.Inf(1)
 	if err := d.group.Agree(d.check()); err != nil {
+		return Result{Error: math.Inf(1)}, err
+	}
+	if err := d.group.Same("the long-run settings", p.Tol, p.AbsTol, float64(p.MaxProducts), float64(q.kind)); err != nil {
 		return Result{Error: math.Inf(1)}, err
 	}
 	d.team.Start(p.Threads, p.Q.Dim())
@@ -85,6 +89,9 @@ func (d *driver) views() error {
 	if c := d.copyRows(d.probeFirst, d.memory(max(d.rowBytes, d.rowBytes/(2<<20)*float64(n)))); c != nil {
 		return d.solve(c)
 	}
+	if d.err != nil {
+		return d.err
+	}
 	_, hasRows := operator.As[operator.Rower](d.Q)
 	resort := hasRows && d.MaxMemory == 0 || !hasRows && n <= d.probeLast && n < allowed-d.products
 	if resort {
@@ -99,7 +106,9 @@ func (d *driver) views() error {
 	if c := d.copyRows(d.probeLast, d.memory(d.lastBytes)); c != nil {
 		return d.solve(c)
 	}
-	if tired || d.err != nil {
+	if d.err != nil {
+		return d.err
+	} else if tired {
 		return d.solve(newImplicit(&d.run))
 	}
 	return err
@@ -167,10 +176,12 @@ func (d *driver) solve(c chain) error {
 			return nil
 		case d.starved:
 			return fault.ErrProductLimit
+		case (previous < math.Inf(1) || d.heavy) && math.Abs(o.value) <= o.err && o.err <= o.negligible:
+			d.best, d.direct = o, !d.iterated
+			return nil
+		case o.err <= 4.001*unit*math.Abs(o.value):
+			return fmt.Errorf("%w: it is below the rounding of a float64", fault.ErrAccuracy)
 		case !d.harder(goal/o.err, o.err < previous/2):
-			if math.Abs(d.best.value) <= d.best.err && d.best.err <= d.best.negligible {
-				return nil
-			}
 			return d.outOfReach()
 		}
 		previous = min(previous, o.err)
@@ -187,13 +198,11 @@ func (d *driver) harder(ratio float64, improved bool) bool {
 	if !(ratio > 1e-12) {
 		ratio = 1e-12
 	}
-	if d.reached > 0 {
-		d.eps = max(min(d.eps, d.reached)*ratio/16, tiny)
-	}
+	d.eps = max(min(d.eps, cmp.Or(d.reached, d.eps))*ratio/16, tiny)
 	switch {
 	case d.stalled && !d.heavy:
 		d.heavy = true
-	case improved && d.reached > 0 && !d.stalled:
+	case improved && (d.reached > 0 || d.weighted) && !d.stalled:
 	case d.iterated && !d.weighted && !d.stalled:
 		d.weighted = true
 	case !d.heavy:

@@ -9,7 +9,7 @@ import (
 )
 
 func prepareForward(t *task) (func() outcome, error) {
-	if _, ok := operator.As[operator.Transposer](t.Q); !ok && t.states == nil {
+	if _, ok := operator.As[operator.Transposer](t.Q); t.group.Any(!ok) && t.states == nil {
 		return nil, fmt.Errorf("%w: the long-run distribution of a large chain needs rows or a transpose product", fault.ErrUnsupported)
 	}
 	keep(t.live, t.reachable(t.start))

@@ -102,7 +102,7 @@ type outcome struct {
 	// size, unless nil, returns a lower bound on the size of terms that cancel.
 	size func() float64
 	// negligible is the error below which a value that cannot be told from
-	// zero is accepted, once nothing improves it.
+	// zero is accepted, after a second pass has tried.
 	negligible float64
 	// store, unless nil, fills the caller's vector.
 	store func()

@@ -79,6 +79,9 @@ func (m *masked) leaving(pin int, x []ball) ball {
 // a transpose it follows the distribution from root until its mode settles.
 // Without, it trusts root, or at heavy effort halves the set again and again.
 func (m *masked) frequent(root int) int {
+	if m.group.Any(root >= 0 && m.diagonal[m.at[root]] == 0) {
+		return root
+	}
 	x := make([]float64, len(m.at))
 	walk := func(steps int, forward bool) {
 		pace := func(k int) float64 { return 0.5 / (m.diagonal[m.at[k]] + tiny) }

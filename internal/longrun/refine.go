@@ -96,10 +96,17 @@ func (b *block) refine(it *iterate, rhs []ball, eq equation, target float64) ([]
 
 func bound(a ball) ball { return exact(a.most()) }
 
-// enclose solves a pinned equation. As M⁻¹ ≥ 0, the error is at most
-// M⁻¹·|residual|. That is at most the residual's norm times M⁻¹·1; if weighted,
-// it is solved for, which is sharper where large residuals lie in rare states.
-func (b *block) enclose(it *iterate, rhs []ball, eq equation, scale float64, weighted bool) []ball {
+// sharpen reports whether to bound the effect of a residual by solving for it,
+// which pays where its large entries lie in rare states. That solve has a
+// residual of its own, and so on, as long as each stays below the ceiling that
+// the one before sets.
+func (b *block) sharpen(worst, scale, ceiling float64) bool {
+	return b.weighted && worst > b.eps*scale && worst < ceiling
+}
+
+// enclose solves a pinned equation, to eps relative to scale. As M⁻¹ ≥ 0, the
+// error is at most M⁻¹·|residual|, and so the residual's norm times M⁻¹·1.
+func (b *block) enclose(it *iterate, rhs []ball, eq equation, scale, ceiling float64) []ball {
 	rho, norm := b.refine(it, rhs, eq, b.eps*scale)
 	b.reached = max(b.reached, norm/scale)
 	x, worst := slices.Clone(it.x), b.largest(rho, ball.most)
@@ -111,8 +118,8 @@ func (b *block) enclose(it *iterate, rhs []ball, eq equation, scale float64, wei
 			x[i].err = worst*time + tiny
 		}
 	}
-	if weighted && !math.IsInf(worst, 0) {
-		for i, v := range b.enclose(new(iterate), each(rho, bound), eq, min(scale, worst/b.eps/16), false) {
+	if b.sharpen(worst, scale, ceiling) {
+		for i, v := range b.enclose(new(iterate), each(rho, bound), eq, min(scale, worst/b.eps/16), worst/1024) {
 			x[i].err = min(x[i].err, v.most())
 		}
 	}
@@ -140,14 +147,14 @@ func (b *block) hittingTimes(eq equation) []float64 {
 
 // average returns the long-run average of r. For any h it is that of r + Q·h,
 // so it differs from the iterate's gain by the average of the residual, which
-// is at most the residual's norm; if weighted, it is solved for.
-func (b *block) average(it *iterate, r []ball, scale float64, weighted bool) ball {
+// is at most the residual's norm.
+func (b *block) average(it *iterate, r []ball, scale, ceiling float64) ball {
 	rho, norm := b.refine(it, r, poisson, b.eps*scale)
 	b.reached = max(b.reached, norm/scale)
 	g := it.gain
 	g.err = b.largest(rho, ball.most)
-	if weighted && g.err > 0 && !math.IsInf(g.err, 0) {
-		g.err = min(g.err, b.average(new(iterate), each(rho, bound), min(scale, g.err/b.eps/16), false).most())
+	if b.sharpen(g.err, scale, ceiling) {
+		g.err = min(g.err, b.average(new(iterate), each(rho, bound), min(scale, g.err/b.eps/16), g.err/1024).most())
 	}
 	return g
 }

@@ -66,7 +66,11 @@ func newStored(r *run, rows operator.Rower, all bool, bytes float64) *stored {
 			}
 		}
 	}
-	c.components, c.closed = c.Components()
+	order := c.sweepOrder()
+	if r.stopped() {
+		return nil
+	}
+	c.components, c.closed = c.Components(order)
 	return c
 }
 

@@ -1,0 +1,171 @@
+package longrun
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"math/bits"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/sojourn-go/sojourn/internal/testmat"
+	"github.com/sojourn-go/sojourn/operator"
+	"github.com/sojourn-go/sojourn/structured"
+)
+
+// components is k like components, each with a bit that is set while it is down.
+func components(k int, failure, repair float64) operator.LinearOperator {
+	one := operator.LinearOperator(rates(2, 0, 1, failure, 1, 0, repair))
+	return must(structured.NewKroneckerSum(slices.Repeat([]operator.LinearOperator{one}, k)...))
+}
+
+// byCount returns f of the number of components that are down.
+func byCount[T any](k int, f func(down int) T) []T {
+	out := make([]T, 1<<k)
+	for i := range out {
+		out[i] = f(bits.OnesCount(uint(i)))
+	}
+	return out
+}
+
+// counted is the chain of that number, from which the references come.
+func counted(k int, failure, repair float64) *structured.CSR {
+	var triples []float64
+	for d := range k {
+		down := float64(d)
+		triples = append(triples, down, down+1, (float64(k)-down)*failure, down+1, down, (down+1)*repair)
+	}
+	return rates(k+1, triples...)
+}
+
+func TestComponents(t *testing.T) {
+	const k, failure = 9, 0x1p-12
+	for _, fatal := range []int{3, k} { // down to a probability of 10⁻³²
+		up := func(down int) bool { return down < fatal }
+		lumpedUp := each(members(allBut(k+1)), func(d int32) bool { return up(int(d)) })
+		for _, kind := range []Kind{Limit, Total} {
+			p, reward := problem(components(k, failure, 1), byCount(k, up)), constant(1<<k, 1)
+			small := problem(counted(k, failure, 1), lumpedUp)
+			lumped := constant(k+1, 1)
+			if kind == Limit {
+				reward, lumped = each(complement(p.Up), indicator), each(complement(lumpedUp), indicator)
+				p.Up, small.Up = nil, nil
+			}
+			truth := newReference(counted(k, failure, 1), nil, small.Up)
+			moved := newReference(counted(k, failure, 1), counted(k, 0, 1), small.Up)
+			for _, m := range methods[2:] {
+				t.Run(fmt.Sprint(fatal, kind, m.name), func(t *testing.T) {
+					got, err := m.solve(p, query{kind: kind, reward: reward})
+					solved(t, truth.value(kind, small.Initial, lumped), unit, got, err)
+					got, err = m.solve(p, query{kind: kind, reward: reward, dq: components(k, 0, 1)})
+					solved(t, truth.derivative(moved, kind, small.Initial, lumped, nil), unit, got, err)
+				})
+			}
+		}
+	}
+}
+
+// kanban is the manufacturing system of Ciardo and Tilgner (1996), with the
+// rate at which parts enter as its reward.
+func kanban(tokens int) (Problem, []float64) {
+	type cell struct{ machine, back, out int }
+	var cells []cell
+	for m := range tokens + 1 {
+		for b := range tokens + 1 - m {
+			for o := range tokens + 1 - m - b {
+				cells = append(cells, cell{m, b, o})
+			}
+		}
+	}
+	move := func(d cell) (moves []structured.Triplet) {
+		for i, c := range cells {
+			if j := slices.Index(cells, cell{c.machine + d.machine, c.back + d.back, c.out + d.out}); j >= 0 {
+				moves = append(moves, structured.Triplet{Row: i, Col: j, Value: 1})
+			}
+		}
+		return moves
+	}
+	type moves = map[int][]structured.Triplet
+	enter, leave := move(cell{machine: 1}), move(cell{out: -1})
+	events := []structured.Event{
+		{Rate: 1, Moves: moves{0: enter}},
+		{Rate: 0.4, Moves: moves{0: leave, 1: enter, 2: enter}},
+		{Rate: 0.5, Moves: moves{1: leave, 2: leave, 3: enter}},
+		{Rate: 0.9, Moves: moves{3: leave}},
+	}
+	for k, rate := range [][2]float64{{0.36, 0.84}, {0.42, 0.98}, {0.39, 0.91}, {0.33, 0.77}} {
+		events = append(events,
+			structured.Event{Rate: rate[0], Moves: moves{k: move(cell{-1, 1, 0})}},
+			structured.Event{Rate: rate[1], Moves: moves{k: move(cell{-1, 0, 1})}},
+			structured.Event{Rate: 0.3, Moves: moves{k: move(cell{1, -1, 0})}})
+	}
+	space := must(structured.NewSpace(slices.Repeat([]int{len(cells)}, 4)...))
+	return problem(must(structured.NewDescriptor(space, events...)), nil), space.Reward(func(s []int) float64 {
+		c := cells[s[0]]
+		return indicator(c.machine+c.back+c.out < tokens)
+	})
+}
+
+// The values are those of the Quantitative Verification Benchmark Set, or of a
+// sparse LU factorisation with refinement.
+func TestBenchmarkChains(t *testing.T) {
+	cluster, tandem := testmat.Cluster(16), testmat.Tandem(31)
+	factory, throughput := kanban(1)
+	for name, c := range map[string]struct {
+		Problem
+		query
+		want float64
+	}{
+		"cluster, down": {problem(cluster.Q, nil), query{reward: cluster.Reward}, 2.1126482189014016e-06},
+		"cluster, MTTF": {problem(cluster.Q, cluster.Sets["minimum"]), query{kind: Total, reward: constant(cluster.Q.Dim(), 1)}, 1916180.201907053},
+		"tandem":        {problem(tandem.Q, nil), query{reward: tandem.Reward}, 31.815003885151288},
+		"kanban":        {factory, query{reward: throughput}, 0.0925846346333826},
+	} {
+		for _, m := range methods {
+			t.Run(name+"/"+m.name, func(t *testing.T) {
+				got, err := m.solve(c.Problem, c.query)
+				solved(t, c.want, 1e-11, got, err)
+			})
+		}
+	}
+}
+
+func TestSameBitsOnAnyThreads(t *testing.T) {
+	const k = 15
+	p, reward := problem(components(k, 0.25, 1), nil), byCount(k, func(down int) float64 { return math.Sqrt(float64(down)) })
+	for _, m := range methods[2:4] {
+		m.keep |= operator.HasRange
+		p.Threads = 1
+		want := must(m.solve(p, query{reward: reward}))
+		p.Threads = 2
+		require.Equal(t, want, must(m.solve(p, query{reward: reward})), m.name)
+	}
+}
+
+func BenchmarkValue(b *testing.B) {
+	model := func(m testmat.Model) (Problem, []float64) { return problem(m.Q, nil), m.Reward }
+	for _, c := range []struct {
+		name  string
+		build func() (Problem, []float64)
+	}{
+		{"queue10", func() (Problem, []float64) { return model(testmat.Queue(10, 0.6, 0.4)) }},
+		{"queue1e6", func() (Problem, []float64) { return model(testmat.Queue(1e6, 0.6, 0.4)) }},
+		{"cluster64", func() (Problem, []float64) { return model(testmat.Cluster(64)) }},
+		{"tandem255", func() (Problem, []float64) { return model(testmat.Tandem(255)) }},
+		{"components22", func() (Problem, []float64) { return model(testmat.Components(22)) }},
+		{"kanban3", func() (Problem, []float64) { return kanban(3) }},
+		{"kanban5", func() (Problem, []float64) { return kanban(5) }},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			p, reward := c.build()
+			b.ReportAllocs()
+			var got Result
+			for b.Loop() {
+				got = must(Value(context.Background(), &p, Limit, reward))
+			}
+			b.Logf("%+v", got)
+		})
+	}
+}

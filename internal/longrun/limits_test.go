@@ -1,0 +1,132 @@
+package longrun
+
+import (
+	"context"
+	"math"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/sojourn-go/sojourn/internal/fault"
+	"github.com/sojourn-go/sojourn/internal/testmat"
+	"github.com/sojourn-go/sojourn/operator"
+)
+
+const tandemCustomers = 31.815003885151288 // of testmat.Tandem(31)
+
+// watched calls after with the result of each product.
+func watched(a operator.LinearOperator, after func(count int, dst []float64)) operator.LinearOperator {
+	count := 0
+	return operator.Func(a.Dim(), func(dst, x []float64) {
+		a.Apply(dst, x)
+		count++
+		after(count, dst)
+	})
+}
+
+func TestStopsAtOnce(t *testing.T) {
+	m := testmat.Tandem(31)
+	for _, at := range []int{1, 5, 40, 120, 300} {
+		for _, want := range []error{fault.ErrNotFinite, context.Canceled} {
+			ctx, cancel := context.WithCancel(t.Context())
+			p, products := problem(m.Q, nil), 0
+			p.Q = watched(m.Q, func(count int, dst []float64) {
+				if products = count; count == at && want == fault.ErrNotFinite { //nolint:errorlint // the table's own value
+					dst[7] = math.NaN()
+				} else if count == at {
+					cancel()
+				}
+			})
+			got, err := Value(ctx, &p, Limit, m.Reward)
+			cancel()
+			require.ErrorIs(t, err, want)
+			require.Equal(t, at, products)
+			require.Equal(t, at, got.Products)
+			honest(t, tandemCustomers, 1e-12, got)
+		}
+	}
+}
+
+func TestProductLimit(t *testing.T) {
+	m := testmat.Tandem(31)
+	for _, how := range methods[1:] {
+		p := problem(m.Q, nil)
+		needed := must(how.solve(p, query{reward: m.Reward})).Products
+		for _, p.MaxProducts = range []int{1, needed / 4, needed / 2} {
+			got, err := how.solve(p, query{reward: m.Reward})
+			require.ErrorIs(t, err, fault.ErrProductLimit, how.name)
+			require.LessOrEqual(t, got.Products, p.MaxProducts)
+			honest(t, tandemCustomers, 1e-12, got)
+		}
+	}
+}
+
+func TestSettings(t *testing.T) {
+	m := testmat.Tandem(31)
+	p := problem(testmat.Only(m.Q, operator.HasDiagonal), nil)
+	usual := must(Value(t.Context(), &p, Limit, m.Reward))
+	t.Run("a loose tolerance saves products", func(t *testing.T) {
+		loose := p
+		loose.Tol = 1e-2
+		require.Less(t, must(Value(t.Context(), &loose, Limit, m.Reward)).Products, usual.Products)
+	})
+	t.Run("little memory", func(t *testing.T) {
+		small := problem(m.Q, nil)
+		small.MaxMemory = 1000
+		got, err := Value(t.Context(), &small, Limit, m.Reward)
+		solved(t, tandemCustomers, 1e-12, got, err)
+		require.False(t, got.Direct)
+	})
+	t.Run("a tolerance below rounding", func(t *testing.T) {
+		tight := problem(m.Q, nil)
+		tight.Tol = 1e-17
+		got, err := Value(t.Context(), &tight, Limit, m.Reward)
+		require.ErrorIs(t, err, fault.ErrAccuracy)
+		require.Less(t, got.Error, 1e-13)
+		tight.AbsTol = 1e-13
+		_, err = Value(t.Context(), &tight, Limit, m.Reward)
+		require.NoError(t, err)
+	})
+	t.Run("progress", func(t *testing.T) {
+		var fractions []float64
+		reported := p
+		reported.Progress = func(fraction float64, _ int) { fractions = append(fractions, fraction) }
+		must(Value(t.Context(), &reported, Limit, m.Reward))
+		require.Greater(t, len(fractions), 2)
+		require.True(t, slices.IsSorted(fractions))
+		require.Equal(t, 1.0, fractions[len(fractions)-1])
+	})
+	t.Run("wrong length", func(t *testing.T) {
+		_, err := Backward(t.Context(), &p, Limit, make([]float64, 3), m.Reward)
+		require.ErrorIs(t, err, fault.ErrInvalid)
+	})
+}
+
+// Two queues, joined by rates of 10⁻¹⁴ and numbered so that they form no band,
+// defeat products; the operator is then read by columns.
+func TestFallsBackToElimination(t *testing.T) {
+	const half = 520
+	var triples []float64
+	for i := 0.0; i < 2*half; i++ {
+		if int(i)%half != half-1 {
+			triples = append(triples, i, i+1, 1, i+1, i, 2)
+		}
+	}
+	p := problem(testmat.Only(rates(2*half, append(triples, 0, half, 1e-14, half, 0, 3e-14)...), 0), nil)
+	got, err := Value(t.Context(), &p, Limit, point(2*half, half))
+	solved(t, 0.125, 1e-15, got, err)
+	require.True(t, got.Direct)
+}
+
+// A far entry must not be taken for one within the band, however small it is.
+func TestBandProbeSeesFarEntries(t *testing.T) {
+	const n = 2000
+	queue := testmat.Queue(n, 1, 2).Q
+	for _, to := range []float64{9, 37, 38, 37*41 + 1} {
+		q := must(operator.Sum(queue, rates(n, 0, to, 1e-30)))
+		r := run{Problem: &Problem{}, ctx: t.Context(), limit: math.MaxInt}
+		require.Nil(t, r.probeBand(q, math.MaxInt32), to)
+		require.NotNil(t, r.probeBand(queue, math.MaxInt32))
+	}
+}
