@@ -3,7 +3,7 @@ package modelio
 import (
 	"cmp"
 	"context"
-	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -41,7 +41,7 @@ func (m *Model) attachCompanions(ctx context.Context) error {
 	if isTra(m.path) && (m.format == PRISM || m.format == Storm) {
 		paths, err := m.opt.siblings(m.path)
 		if err != nil {
-			return fileError(m.path, errors.Join(errors.New("cannot look for labels and rewards"), err))
+			return fileError(m.path, fmt.Errorf("cannot look for labels and rewards beside it (%s)", err.Error()))
 		}
 		taken := map[[2]string]string{}
 		for _, c := range companions(m.path, paths) {

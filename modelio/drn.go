@@ -7,6 +7,12 @@ import (
 	"strings"
 )
 
+type drnLoader struct {
+	*loader
+	rewardLine string // the names of the rewards, as written
+	rewarded   bool   // some rewards have been read
+}
+
 // drnState is the state whose lines are being read.
 type drnState struct {
 	index, line int
@@ -17,8 +23,10 @@ type drnState struct {
 
 // drn reads Storm's direct encoding: a header, then for each state a line
 // "state i !exit [rewards] labels", a line "action a [rewards]", and lines "j : rate".
-func (l *loader) drn() error {
-	if err := l.drnHeader(); err != nil {
+func (l *loader) drn() error { return (&drnLoader{loader: l}).body() }
+
+func (l *drnLoader) body() error {
+	if err := l.readHeader(); err != nil {
 		return err
 	}
 	var seen roll
@@ -27,15 +35,15 @@ func (l *loader) drn() error {
 		var err error
 		switch keyword := l.fields[0]; {
 		case bytes.EqualFold(keyword, []byte("state")):
-			if err = l.drnCheckExit(&s); err == nil {
-				err = l.drnState(&s, &seen)
+			if err = l.checkExit(&s); err == nil {
+				err = l.readState(&s, &seen)
 			}
 		case s.index < 0:
 			err = l.unexpected(`"state"`)
 		case bytes.EqualFold(keyword, []byte("action")):
-			err = l.drnAction(&s)
+			err = l.readAction(&s)
 		default:
-			err = l.drnTransition(&s)
+			err = l.readTransition(&s)
 		}
 		if err != nil {
 			return err
@@ -44,11 +52,11 @@ func (l *loader) drn() error {
 	if err := l.counted("states", seen.count(), l.m.n); err != nil {
 		return err
 	}
-	return l.drnCheckExit(&s)
+	return l.checkExit(&s)
 }
 
-// drnHeader reads up to @model. A key's value follows a colon, or stands on the next lines.
-func (l *loader) drnHeader() error {
+// readHeader reads up to @model. A key's value follows a colon, or stands on the next lines.
+func (l *drnLoader) readHeader() error {
 	key, typed := "", false
 	for l.next() {
 		value := string(l.content())
@@ -70,9 +78,8 @@ func (l *loader) drnHeader() error {
 		case key == "@parameters":
 			err = l.errorf("the model has parameters, %s: export it with values for them", quote(value))
 		case key == "@reward_models":
-			for _, name := range strings.Fields(value) {
-				l.m.rewards = append(l.m.rewards, &structure{name: name, number: len(l.m.rewards) + 1})
-			}
+			l.nameRewards(strings.Fields(value))
+			l.rewardLine = strings.TrimSuffix(strings.TrimRight(string(l.cur), "\r"), " ")
 		case key == "@nr_states":
 			n, ok := parseCount([]byte(value))
 			if !ok {
@@ -87,6 +94,13 @@ func (l *loader) drnHeader() error {
 	return l.errorf("the file is cut short: it has no @model")
 }
 
+func (l *drnLoader) nameRewards(names []string) {
+	l.m.rewards = nil
+	for i, name := range names {
+		l.m.rewards = append(l.m.rewards, &structure{name: name, number: i + 1})
+	}
+}
+
 // cutWord splits off the first word of s, which has no space in front.
 func cutWord(s []byte) (word, rest []byte) {
 	if i := slices.IndexFunc(s, func(c byte) bool { return c <= ' ' || c == '[' }); i >= 0 {
@@ -95,14 +109,14 @@ func cutWord(s []byte) (word, rest []byte) {
 	return s, nil
 }
 
-func (l *loader) drnState(s *drnState, seen *roll) (err error) {
+func (l *drnLoader) readState(s *drnState, seen *roll) (err error) {
 	_, rest := cutWord(l.content())
 	word, rest := cutWord(rest)
 	*s = drnState{line: l.line, exit: math.NaN(), action: s.action[:0]}
 	if s.index, err = l.stateAt(word); err != nil {
 		return err
 	}
-	if err := seen.add(l, s.index); err != nil {
+	if err := seen.add(l.loader, s.index); err != nil {
 		return err
 	}
 	if len(rest) > 0 && rest[0] == '!' {
@@ -111,7 +125,7 @@ func (l *loader) drnState(s *drnState, seen *roll) (err error) {
 			return err
 		}
 	}
-	if rest, err = l.drnRewards(rest, s.index, false); err != nil {
+	if rest, err = l.readRewards(rest, s.index, false); err != nil {
 		return err
 	}
 	for len(rest) > 0 {
@@ -133,7 +147,7 @@ func (l *loader) drnState(s *drnState, seen *roll) (err error) {
 	return nil
 }
 
-func (l *loader) drnAction(s *drnState) error {
+func (l *drnLoader) readAction(s *drnState) error {
 	if s.actions++; s.actions > 1 {
 		return l.errorf("state %d has a second action, as in an MDP; a CTMC has one", s.index)
 	}
@@ -142,15 +156,15 @@ func (l *loader) drnAction(s *drnState) error {
 	if _, numbered := parseCount(name); !numbered && string(name) != "__NOLABEL__" {
 		s.action = append(s.action, name...)
 	}
-	rest, err := l.drnRewards(rest, s.index, true)
+	rest, err := l.readRewards(rest, s.index, true)
 	if err == nil && len(rest) > 0 {
 		return l.unexpected("an action and its rewards")
 	}
 	return err
 }
 
-// drnRewards reads "[r1, r2]" if s starts with it, and returns what follows.
-func (l *loader) drnRewards(s []byte, state int, onLeaving bool) ([]byte, error) {
+// readRewards reads "[r1, r2]" if s starts with it, and returns what follows.
+func (l *drnLoader) readRewards(s []byte, state int, onLeaving bool) ([]byte, error) {
 	if len(s) == 0 || s[0] != '[' {
 		return s, nil
 	}
@@ -162,10 +176,12 @@ func (l *loader) drnRewards(s []byte, state int, onLeaving bool) ([]byte, error)
 		return trim(rest), nil
 	}
 	m := l.m
-	if len(m.rewards) == 0 { // a structure without a name leaves no trace in the header
-		m.rewards = append(m.rewards, &structure{number: 1})
+	k := bytes.Count(list, []byte{','}) + 1
+	if k > len(m.rewards) && !l.rewarded {
+		// Storm follows each name by a space, which is the only trace of an empty one.
+		l.nameRewards(strings.Split(l.rewardLine, " "))
 	}
-	if k := bytes.Count(list, []byte{','}) + 1; k != len(m.rewards) {
+	if l.rewarded = true; k != len(m.rewards) {
 		return nil, l.errorf("%d rewards, but @reward_models names %d", k, len(m.rewards))
 	}
 	for _, r := range m.rewards {
@@ -185,7 +201,7 @@ func (l *loader) drnRewards(s []byte, state int, onLeaving bool) ([]byte, error)
 	return trim(rest), nil
 }
 
-func (l *loader) drnTransition(s *drnState) error {
+func (l *drnLoader) readTransition(s *drnState) error {
 	target, value, ok := bytes.Cut(l.content(), []byte{':'})
 	if !ok {
 		return l.unexpected("target : rate")
@@ -202,9 +218,9 @@ func (l *loader) drnTransition(s *drnState) error {
 	return l.add(s.index, to, rate, s.action)
 }
 
-// drnCheckExit compares a finished state with its exit rate, which is rounded.
+// checkExit compares a finished state with its exit rate, which is rounded.
 // That is the only sign of missing transitions.
-func (l *loader) drnCheckExit(s *drnState) error {
+func (l *drnLoader) checkExit(s *drnState) error {
 	if math.Abs(s.sum-s.exit) > printedDigits*s.exit {
 		l.line = s.line
 		return l.errorf("the rates of state %d sum to %v, not to its exit rate %v: the file is cut short or was edited",

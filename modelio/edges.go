@@ -7,7 +7,65 @@ import (
 	"io"
 	"strings"
 	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 )
+
+var edgeColumns = []int{fromColumn, toColumn, rateColumn, actionColumn}
+
+// findHeader skips a title, if there is one, and reads the header. A file may
+// do without both if it has three columns, or has its header in a comment.
+func (l *loader) findHeader() (layout, error) {
+	var commented layout
+	first := 0
+	for titles := 0; titles < titleLines && l.scan(); {
+		line := strings.TrimRight(string(l.cur), "\r")
+		if isEmptyRow(l.cur) || strings.HasPrefix(strings.ToLower(strings.TrimLeft(line, `"`)), "sep=") {
+			continue
+		}
+		lay, isHeader := parseHeader(strings.TrimPrefix(line, "# "), edgeColumns[:3]...)
+		if trim(l.cur)[0] == '#' {
+			if isHeader && lay.check(l.text, edgeColumns...) == nil {
+				commented = lay
+			}
+			continue
+		}
+		if isHeader {
+			return lay, lay.check(l.text, edgeColumns...)
+		}
+		if titles++; titles > 1 {
+			continue
+		}
+		first = l.line
+		if lay, ok := bareLayout(line, commented); ok {
+			if l.again = true; commented.width == 0 {
+				l.untyped = true
+				l.m.warnf("%s has no header; its columns are read as from, to, rate", l.path)
+			}
+			return lay, nil
+		}
+	}
+	if l.line = first; first == 0 {
+		return layout{}, l.errorf("the file is empty")
+	}
+	return layout{}, l.errorf("no header names the columns from, to and rate")
+}
+
+// bareLayout finds the delimiter under which a line is a transition, in the
+// given columns or, if there are none, in the usual three.
+func bareLayout(line string, lay layout) (layout, bool) {
+	if lay.width == 0 {
+		lay, _ = parseHeader("from,to,rate")
+	}
+	for _, lay.delimiter = range []rune{';', '\t', '|', ','} {
+		if row := cells(line, lay.delimiter); len(row) == lay.width {
+			if _, err := parseNumber([]byte(strings.ReplaceAll(row[lay.column[rateColumn]], ",", "."))); err == nil {
+				return lay, true
+			}
+		}
+	}
+	return lay, false
+}
 
 // lineReader hands the lines of a text to a csv.Reader, one a call, so that the
 // text's line number is that of the record's end.
@@ -56,7 +114,8 @@ func (l *loader) edgeList() error {
 	for {
 		row, err := r.Read()
 		if lines.record = 0; err == io.EOF {
-			l.warnOfNearNames()
+			l.warnOfNearNames("states", l.m.names)
+			l.warnOfNearNames("actions", l.m.Actions())
 			return numbers.settle()
 		}
 		if p, ok := errors.AsType[*csv.ParseError](err); ok {
@@ -75,23 +134,15 @@ func (l *loader) edge(lay *layout, row []string, numbers *decimals) error {
 	if len(row) == 0 || strings.HasPrefix(row[0], "#") && !strings.HasPrefix(string(trim(l.cur)), `"`) {
 		return nil
 	}
-	if len(row) > lay.width {
-		return l.errorf("%d cells under %d columns; a name or a number with %q in it needs quotes", len(row), lay.width, lay.delimiter)
-	}
-	var cell [4]string
-	for c, i := range lay.column {
-		if i >= 0 && i < len(row) {
-			cell[c] = row[i]
-		}
-		if cell[c] == "" && c != actionColumn {
-			return l.errorf("the %s cell of %s is empty or missing", [...]string{"from", "to", "rate"}[c], quote(trim(l.cur)))
-		}
-	}
-	if c, ok := columnOf(cell[rateColumn]); ok && c == rateColumn {
-		return nil // the header again, where files were joined
+	cell, err := lay.pick(l.text, make([]string, 0, 4), row, edgeColumns...)
+	if err != nil {
+		return err
 	}
 	rate, err := numbers.parse(l.text, cell[rateColumn], lay.delimiter)
 	if err != nil {
+		if again, _ := parseHeader(string(l.cur), edgeColumns[:3]...); again == *lay {
+			return nil // files were joined
+		}
 		return err
 	}
 	from, err := l.namedState(cell[fromColumn])
@@ -124,13 +175,13 @@ func (l *loader) namedState(name string) (int, error) {
 	return len(m.names) - 1, l.declare(len(m.names), 0)
 }
 
-// warnOfNearNames points out a state that may be a slip for another.
-func (l *loader) warnOfNearNames() {
-	seen := make(map[string]string, len(l.m.names))
-	for _, name := range l.m.names {
-		key := strings.ToLower(name)
+// warnOfNearNames points out a name that may be a slip for another.
+func (l *loader) warnOfNearNames(kind string, names []string) {
+	seen := make(map[string]string, len(names))
+	for _, name := range names {
+		key := strings.TrimRight(strings.Join(strings.Fields(strings.ToLower(norm.NFKC.String(name))), " "), ".")
 		if other, ok := seen[key]; ok {
-			l.m.warnf("%s: %s and %s differ only in case, and are read as two states", l.path, quote(other), quote(name))
+			l.m.warnf("%s: %s and %s look alike, but are read as two %s", l.path, quote(other), quote(name), kind)
 			return
 		}
 		seen[key] = name

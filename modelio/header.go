@@ -7,26 +7,38 @@ import (
 	"unicode"
 )
 
-// The columns of an edge list.
+// The columns of a table.
 const (
 	fromColumn = iota
 	toColumn
 	rateColumn
 	actionColumn
+	stateColumn
+	valueColumn
+	columnCount
 )
 
 var columnTitles = map[string]int{
 	"from": fromColumn, "source": fromColumn, "src": fromColumn,
 	"to": toColumn, "target": toColumn, "destination": toColumn, "dest": toColumn, "dst": toColumn,
-	"rate": rateColumn, "rates": rateColumn, "action": actionColumn,
+	"rate": rateColumn, "rates": rateColumn, "action": actionColumn, "state": stateColumn, "states": stateColumn,
+	"value": valueColumn, "reward": valueColumn, "probability": valueColumn, "derivative": valueColumn,
 }
 
-// layout says where the cells of an edge list stand.
+// titleLines is how far below the top a header may stand.
+const titleLines = 100
+
+// layout says where the cells of a table stand.
 type layout struct {
 	delimiter rune
 	width     int
-	column    [4]int // the cell of each column, or -1
+	column    [columnCount]int // the cell of each column, or absent or repeated
 }
+
+const (
+	absent   = -1
+	repeated = -2
+)
 
 // columnOf reads a title such as "From", "to_state" or "Rate (1/h)".
 func columnOf(title string) (int, bool) {
@@ -38,8 +50,65 @@ func columnOf(title string) (int, bool) {
 		}
 		return -1
 	}, title)
-	c, ok := columnTitles[strings.TrimSuffix(strings.TrimPrefix(title, "transition"), "state")]
+	c, ok := columnTitles[title]
+	if !ok {
+		c, ok = columnTitles[strings.TrimSuffix(strings.TrimPrefix(title, "transition"), "state")]
+	}
 	return c, ok
+}
+
+// parseHeader returns the layout of a line that titles the required columns.
+func parseHeader(line string, required ...int) (layout, bool) {
+	for _, d := range []rune{',', ';', '\t', '|', ' '} {
+		row := cells(line, d)
+		lay, titled := layout{delimiter: d, width: len(row)}, 0
+		for c := range lay.column {
+			lay.column[c] = absent
+		}
+		for i, title := range row {
+			if c, ok := columnOf(title); ok {
+				if titled++; lay.column[c] != absent {
+					i = repeated
+				}
+				lay.column[c] = i
+			}
+		}
+		// Between spaces every word must be a title, for prose has such words too.
+		if !slices.ContainsFunc(required, func(c int) bool { return lay.column[c] == absent }) && (d != ' ' || titled == len(row)) {
+			return lay, true
+		}
+	}
+	return layout{}, false
+}
+
+// pick returns the cells of a row that stand in the given columns; "" for one that is absent.
+func (lay *layout) pick(t *text, dst, row []string, columns ...int) ([]string, error) {
+	if len(row) > lay.width {
+		return nil, t.errorf("%d cells under %d columns; a name or a number with %q in it needs quotes", len(row), lay.width, lay.delimiter)
+	}
+	for _, c := range columns {
+		cell, i := "", lay.column[c]
+		if i >= 0 && i < len(row) {
+			cell = row[i]
+		}
+		if cell == "" && i != absent && c != actionColumn {
+			return nil, t.errorf("the %s cell of %s is empty or missing", columnNames[c], quote(trim(t.cur)))
+		}
+		dst = append(dst, cell)
+	}
+	return dst, nil
+}
+
+var columnNames = [columnCount]string{"from", "to", "rate", "action", "state", "value"}
+
+// check refuses a header in which two titles mean one of the given columns.
+func (lay *layout) check(t *text, columns ...int) error {
+	for _, c := range columns {
+		if lay.column[c] == repeated {
+			return t.errorf("the header is ambiguous: two columns mean %s", columnNames[c])
+		}
+	}
+	return nil
 }
 
 // cells splits one line of a table; a space as delimiter stands for any white space.
@@ -69,52 +138,7 @@ func tidy(row []string) []string {
 	return row
 }
 
-// findHeader skips a title, if there is one, and reads the header. A file may
-// do without both if it has three columns.
-func (l *loader) findHeader() (layout, error) {
-	const patience = 100 // lines of title
-	delimiters, first := []rune{',', ';', '\t', '|', ' '}, 0
-	for titles := 0; titles < patience && l.scan(); {
-		line := strings.TrimRight(string(l.cur), "\r")
-		bare := strings.Trim(line, ",;|\t \"\x1a")
-		if sep, ok := strings.CutPrefix(strings.ToLower(strings.Trim(line, `"`)), "sep="); ok && len(sep) == 1 || bare == "" {
-			continue
-		}
-		for _, d := range delimiters {
-			row := cells(line, d)
-			lay := layout{d, len(row), [4]int{-1, -1, -1, -1}}
-			twice := ""
-			for i, title := range row {
-				if c, ok := columnOf(title); ok {
-					if lay.column[c] >= 0 {
-						twice = title
-					}
-					lay.column[c] = i
-				}
-			}
-			// Prose, too, has the words from, to and rate.
-			if !slices.Contains(lay.column[:actionColumn], -1) && (d != ' ' && bare[0] != '#' || len(row) == 3 && bare[0] != '#') {
-				if twice != "" {
-					return lay, l.errorf("column %s is ambiguous: an earlier one means the same", quote(twice))
-				}
-				return lay, nil
-			}
-			if titles == 0 && len(row) == 3 && bare[0] != '#' && d != ' ' && !strings.ContainsAny(row[0]+row[1], ";\t") {
-				if _, err := parseNumber([]byte(strings.ReplaceAll(row[2], ",", "."))); err == nil {
-					l.again, l.untyped = true, true
-					l.m.warnf("%s has no header; its columns are read as from, to, rate", l.path)
-					return layout{d, 3, [4]int{0, 1, 2, -1}}, nil
-				}
-			}
-		}
-		if bare[0] != '#' {
-			if titles++; first == 0 {
-				first = l.line
-			}
-		}
-	}
-	if l.line = first; first == 0 {
-		return layout{}, l.errorf("the file is empty")
-	}
-	return layout{}, l.errorf("no header names the columns from, to and rate")
+// isEmptyRow reports whether a line is blank, or what a spreadsheet writes for an empty row.
+func isEmptyRow(line []byte) bool {
+	return !slices.ContainsFunc(line, func(c byte) bool { return c > ' ' && !strings.ContainsRune(`,;|"`, rune(c)) })
 }

@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-
-	"github.com/sojourn-go/sojourn/operator"
 )
 
 // impulses are rewards on transitions.
@@ -27,14 +25,14 @@ type branch struct {
 
 func byPair(a, b transition) int { return cmp.Or(cmp.Compare(a.from, b.from), cmp.Compare(a.to, b.to)) }
 
-// on returns the impulse on a transition. It fails if that depends on the
-// action and none of the pair's transitions has the one given.
-func (w *impulses) on(from, to int32, action string) (float64, bool) {
+// on returns the impulse on the transitions of an action between two states,
+// and whether other actions there may earn another.
+func (w *impulses) on(from, to int32, action string) (impulse float64, mixed bool) {
 	if w.leaving != nil {
-		return w.leaving[from], true
+		return w.leaving[from], false
 	}
 	if i, ok := slices.BinarySearchFunc(w.pairs, transition{from: from, to: to}, byPair); ok {
-		return w.pairs[i].value, true
+		return w.pairs[i].value, false
 	}
 	branches, mixed := w.parallel[[2]int32{from, to}]
 	var rate, earned float64
@@ -45,9 +43,9 @@ func (w *impulses) on(from, to int32, action string) (float64, bool) {
 		}
 	}
 	if rate == 0 {
-		return 0, !mixed
+		return 0, mixed
 	}
-	return earned / rate, true
+	return earned / rate, mixed
 }
 
 // readImpulses reads a .trew file. Like the .tra file, it may list a pair of
@@ -174,48 +172,4 @@ func (m *Model) addEarnings(dst []float64, w *impulses) {
 			dst[key.from] += b.rate * b.impulse
 		}
 	}
-}
-
-// rateFinder looks up rates, self-loops included. It is fastest row by row.
-type rateFinder struct {
-	q     operator.Rower
-	loops map[int]float64
-	from  int
-	row   []operator.Entry
-}
-
-func (m *Model) newRateFinder() *rateFinder {
-	f := &rateFinder{q: m.q, loops: map[int]float64{}, from: -1}
-	for _, loop := range m.loops {
-		f.loops[int(loop.from)] += loop.value
-	}
-	return f
-}
-
-func (f *rateFinder) between(from, to int) float64 {
-	if from == to {
-		return f.loops[from]
-	}
-	if from != f.from {
-		f.from, f.row = from, sortedRow(f.q, f.row, from)
-	}
-	if i, ok := slices.BinarySearchFunc(f.row, to, func(e operator.Entry, col int) int { return e.Col - col }); ok {
-		return f.row[i].Value
-	}
-	return 0
-}
-
-// sortedRow overwrites row with row i of q: by column, each once, and no zeros.
-func sortedRow(q operator.Rower, row []operator.Entry, i int) []operator.Entry {
-	row = q.AppendRow(row[:0], i)
-	slices.SortStableFunc(row, func(a, b operator.Entry) int { return a.Col - b.Col })
-	merged := row[:0]
-	for _, e := range row {
-		if k := len(merged) - 1; k >= 0 && merged[k].Col == e.Col {
-			merged[k].Value += e.Value
-		} else {
-			merged = append(merged, e)
-		}
-	}
-	return slices.DeleteFunc(merged, func(e operator.Entry) bool { return e.Value == 0 })
 }

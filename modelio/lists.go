@@ -8,60 +8,119 @@ import (
 )
 
 // list reads the files that users write beside a model: on each line, one or
-// two states in the model's own numbering or names, and a value.
+// two states in the model's own numbering or names, and perhaps a value.
 type list struct {
 	*text
 	m       *Model
+	columns []int   // those of the states, then that of the value
+	layout  *layout // if there is a header
 	numbers decimals
-	rows    int
+
+	states [2]int
+	value  float64 // 1 if the line has none
+	valued bool
 }
 
-// row splits the current line into k states and the cells after them. Names
-// may hold spaces and commas, so it takes the first split that yields states.
-func (l *list) row(states []int) (rest []string, delimiter rune, err error) {
-	line, k := string(l.content()), len(states)
-	l.rows++
-	resolves := func(row []string) bool {
+// each calls visit for every row. Above a header there may be a title.
+func (l *list) each(visit func() error) error {
+	var title error // why the first line is no row
+	for rows, titles := 0, 0; l.next() && titles < titleLines; {
+		if isEmptyRow(l.content()) {
+			continue
+		}
+		cell, delimiter, err := l.split()
+		if rows == 0 && l.layout == nil && (err != nil || title != nil) {
+			if titles++; title == nil {
+				title = err
+			}
+			if err = l.takeHeader(); err != nil {
+				return err
+			}
+			if l.layout != nil {
+				title = nil
+			}
+			continue
+		}
+		if l.value, l.valued = 1, cell != ""; err == nil && l.valued {
+			l.value, err = l.numbers.parse(l.text, cell, delimiter)
+		}
+		if rows++; err == nil {
+			err = visit()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if title != nil {
+		return title
+	}
+	return l.numbers.settle()
+}
+
+// takeHeader sets the layout if the current line is a header. A single column
+// beside those of the states holds the values, whatever its title.
+func (l *list) takeHeader() error {
+	states := l.columns[:len(l.columns)-1]
+	lay, ok := parseHeader(string(l.cur), states...)
+	if !ok {
+		return nil
+	}
+	l.layout = &lay
+	if lay.column[valueColumn] == absent && lay.width > len(l.columns) {
+		return l.errorf("the header is ambiguous: title the column of values \"value\"")
+	}
+	for i := range lay.width {
+		if lay.column[valueColumn] == absent && !slices.ContainsFunc(states, func(c int) bool { return lay.column[c] == i }) {
+			lay.column[valueColumn] = i
+		}
+	}
+	return lay.check(l.text, l.columns...)
+}
+
+// split finds the states of the current line, and returns its value's cell.
+// Names may hold spaces and commas, so without a header it takes the first way
+// of splitting that yields states.
+func (l *list) split() (value string, delimiter rune, err error) {
+	k, culprit := len(l.columns)-1, ""
+	fits := func(row []string) bool {
 		if len(row) < k || len(row) > k+1 {
 			return false
 		}
-		for i := range states {
+		for i := range k {
 			var ok bool
-			if states[i], ok = l.m.stateIndex(row[i]); !ok {
+			if l.states[i], ok = l.m.stateIndex(row[i]); !ok {
+				if culprit == "" && len(row) > 1 {
+					culprit = row[i]
+				}
 				return false
 			}
 		}
-		rest = row[k:]
+		value = strings.Join(row[k:], "")
 		return true
 	}
-	if resolves([]string{line}) {
-		return nil, ' ', nil
-	}
-	culprit := line
-	for _, d := range []rune{';', '\t', ',', ' '} {
-		if !strings.ContainsRune(line, d) && d != ' ' {
-			continue
+	line := string(l.content())
+	if l.layout != nil {
+		row, err := l.layout.pick(l.text, nil, cells(string(l.cur), l.layout.delimiter), l.columns...)
+		if err != nil || fits(row) {
+			return value, l.layout.delimiter, err
 		}
-		row := cells(line, d)
-		if resolves(row) {
-			return rest, d, nil
+	} else {
+		if fits([]string{line}) {
+			return "", ' ', nil
 		}
-		if culprit == line && (len(row) == k || len(row) == k+1) {
-			culprit = row[slices.IndexFunc(row, func(s string) bool { _, ok := l.m.stateIndex(s); return !ok })]
+		for _, d := range []rune{';', '\t', ',', ' '} {
+			if (d == ' ' || strings.ContainsRune(line, d)) && fits(cells(line, d)) {
+				return value, d, nil
+			}
+		}
+		if i := strings.LastIndexByte(line, ' '); i > 0 && fits(tidy([]string{line[:i], line[i:]})) {
+			return value, ' ', nil
 		}
 	}
-	if i := strings.LastIndexByte(line, ' '); i > 0 && resolves(tidy([]string{line[:i], line[i:]})) {
-		return rest, ' ', nil
+	if culprit == "" {
+		culprit = line
 	}
-	return nil, 0, l.fail(fmt.Errorf("%w state %s: %s", ErrUnknown, quote(culprit), l.m.knownStates()))
-}
-
-// atHeader reports whether the first line, which names no state, titles the columns.
-func (l *list) atHeader() bool {
-	title := strings.ToLower(strings.Trim(string(l.fields[0]), `"`))
-	end := strings.IndexAny(title+",", `,;"`)
-	column, ok := columnTitles[title[:end]]
-	return l.rows == 1 && (title[:end] == "state" && (len(l.fields) == 1 || l.fields[1][0] > '9') || ok && column == fromColumn)
+	return "", 0, l.fail(fmt.Errorf("%w state %s: %s", ErrUnknown, quote(culprit), l.m.knownStates()))
 }
 
 // readValues reads lines "state [value]", and reports whether any had a value.
@@ -69,109 +128,85 @@ func (m *Model) readValues(ctx context.Context, path string) (values []float64, 
 	values = make([]float64, m.n)
 	seen := make([]bool, m.n)
 	err = read(ctx, &m.opt, path, func(t *text) error {
-		l := list{text: t, m: m}
-		var state [1]int
-		for t.next() {
-			if isEmptyRow(t) {
-				continue
-			}
-			rest, delimiter, err := l.row(state[:])
-			if err != nil {
-				if l.atHeader() {
-					continue
-				}
-				return err
-			}
-			i, x := state[0], 1.0
-			if len(rest) > 0 {
-				if x, err = l.numbers.parse(t, rest[0], delimiter); err != nil {
-					return err
-				}
-				valued = true
-			}
-			if seen[i] && values[i] != x {
+		l := list{text: t, m: m, columns: []int{stateColumn, valueColumn}}
+		var blank error // an empty cell may mean 0 as well as 1
+		err := l.each(func() error {
+			i, line := l.states[0], t.content()
+			if seen[i] && values[i] != l.value {
 				return t.errorf("state %s has the value %v already", quote(m.StateName(i)), values[i])
 			}
-			values[i], seen[i] = x, true
-		}
-		if !slices.Contains(seen, true) {
+			if !l.valued && blank == nil && isEmptyRow(line[len(line)-1:]) && line[len(line)-1] != '"' {
+				blank = t.errorf("the value cell of %s is empty", quote(line))
+			}
+			values[i], seen[i], valued = l.value, true, valued || l.valued
+			return nil
+		})
+		switch {
+		case err == nil && valued:
+			return blank
+		case err == nil && !slices.Contains(seen, true):
 			return t.errorf("the file lists no states")
 		}
-		return l.numbers.settle()
+		return err
 	})
 	return values, valued, err
-}
-
-// isEmptyRow reports whether the line is what a spreadsheet writes for an empty row.
-func isEmptyRow(t *text) bool {
-	return !slices.ContainsFunc(t.content(), func(c byte) bool { return c > ' ' && c != ',' && c != ';' })
 }
 
 // readDerivatives reads lines "from to value". It allows the header of a
 // table, of a .tra file and of a Matrix Market file.
 func (m *Model) readDerivatives(ctx context.Context, path string) (entries []transition, err error) {
 	err = read(ctx, &m.opt, path, func(t *text) error {
-		l := list{text: t, m: m}
-		declared, sizeFields := -1, 2
-		t.comment = func(c []byte) bool {
-			if banner := strings.ToLower(string(c)); strings.HasPrefix(banner, marketBanner) {
-				if sizeFields = 3; m.first != 1 || !strings.Contains(banner, "coordinate") || !strings.Contains(banner, "general") {
-					t.err = t.errorf("derivatives in Matrix Market form must be coordinate and general, " +
-						"and need a model whose states count from 1")
-				}
-			}
-			return false
+		declared, err := m.derivativeCount(t)
+		if err != nil {
+			return err
 		}
-		var states [2]int
-		for t.next() {
-			if size, ok := t.counts(sizeFields); ok && l.rows == 0 && declared < 0 && size[0] == m.n {
-				declared = size[sizeFields-1]
-				continue
-			}
-			if isEmptyRow(t) {
-				continue
-			}
-			rest, delimiter, err := l.row(states[:])
-			if err != nil && l.atHeader() {
-				if err := requireFromTo(t); err != nil {
-					return err
-				}
-				continue
-			}
-			if err != nil {
-				return err
-			}
-			if len(rest) == 0 {
+		l := list{text: t, m: m, columns: []int{fromColumn, toColumn, valueColumn}}
+		err = l.each(func() error {
+			if !l.valued {
 				return t.unexpected("source, target and the derivative of the rate")
-			}
-			x, err := l.numbers.parse(t, rest[0], delimiter)
-			if err != nil {
-				return err
 			}
 			if len(entries) == m.opt.transitions() {
 				return t.fail(overLimit("transitions", m.opt.transitions()))
 			}
-			entries = append(entries, transition{int32(states[0]), int32(states[1]), x})
-		}
-		if declared >= 0 {
-			if err := t.counted("entries", len(entries), declared); err != nil {
-				return err
-			}
-		} else if len(entries) == 0 {
+			entries = append(entries, transition{int32(l.states[0]), int32(l.states[1]), l.value})
+			return nil
+		})
+		switch {
+		case err == nil && declared >= 0:
+			return t.counted("entries", len(entries), declared)
+		case err == nil && len(entries) == 0:
 			return t.errorf("the file lists no transitions")
 		}
-		return l.numbers.settle()
+		return err
 	})
 	return entries, err
 }
 
-// requireFromTo checks that the second title of a header means the target.
-func requireFromTo(t *text) error {
-	titles := strings.FieldsFunc(string(t.content()), func(r rune) bool { return r <= ' ' || r == ',' || r == ';' })
-	if len(titles) > 1 {
-		if c, ok := columnOf(titles[1]); ok && c == toColumn {
-			return nil
+// derivativeCount reads the line of counts, if there is one, and returns the
+// number of entries that it declares, or -1.
+func (m *Model) derivativeCount(t *text) (int, error) {
+	banner := ""
+	t.comment = func(c []byte) bool {
+		if line := strings.ToLower(string(c)); strings.HasPrefix(line, marketBanner) {
+			banner = line
+		}
+		return false
+	}
+	found := t.next()
+	t.comment = nil
+	fields := 2
+	if banner != "" {
+		if fields = 3; m.first != 1 || !strings.Contains(banner, "coordinate") || !strings.Contains(banner, "general") {
+			return 0, t.errorf("derivatives in Matrix Market form must be coordinate and general, and need a model whose states count from 1")
 		}
 	}
-	return t.unexpected("the columns from, to and a value, in that order")
+	size, ok := t.counts(fields)
+	if !ok {
+		t.again = found
+		return -1, nil
+	}
+	if size[0] != m.n {
+		return 0, t.errorf("%s is neither a transition with its derivative, nor the counts of a model of %d states", quote(t.content()), m.n)
+	}
+	return size[fields-1], nil
 }

@@ -66,16 +66,17 @@ func TestEveryFormatAsPeopleSaveIt(t *testing.T) {
 
 func TestSpreadsheets(t *testing.T) {
 	for name, content := range map[string]string{
-		"decimal commas":  "from;to;rate\na;b;0,25\nb;a;2\nb;c;1,0E-3\nc;b;1,500\n",
-		"semicolon+point": "from;to;rate\na;b;0.25\nb;a;2\nb;c;0.001\nc;b;1.500\n",
-		"quotes":          "\"from\",\"to\",\"rate\"\n\"a,1\",\"#b\",\"0,25\" \n\"#b\", \"a,1\",2\n\"#b\",c,1/1000\nc,\"#b\",\"1,5\"\n",
-		"order and case":  "Rate (1/h),TO,From State\n0.25,b,a\n2,a,b\n0.001,c,b\n1.5,b,c\n",
-		"title":           "sep=;\nRates from plant A to plant B, \"draft;;\n;;\nfrom;to;rate\na;b;0,25\n;;\nb;a;2\nb;c;0,001\nc;b;1,5\n;;\n",
-		"other columns":   ",source,target,rate,note\n1,a,b,0.25,\"two\nlines\"\n2,b,a,2,\n3,b,c,0.001\n4,c,b,1.5,x,,\n",
-		"tabs":            "from\tto\trate\na a\tb\t0.25\nb\ta a\t1\nb\tc\t0.001\nc\tb\t1.5\nb\ta a\t1\n",
-		"joined":          "from,to,rate\na,b,0.25\nb,a,2\n\ufefffrom,to,rate\nb,c,0.001\nc,b,1.5\n",
-		"diagonal":        "from,to,rate\na,a,−0.25\na,b,0.25\nb,a,2\nb,b,-2.001\nb,c,0.001\nc,b,1.5\nc,c,-1.5\n",
-		"no header":       "a;b;0,25\nb;a;2\nb;c;0,001\nc;b;1,5\n",
+		"decimal commas":      "from;to;rate\na;b;0,25\nb;a;2\nb;c;1,0E-3\nc;b;1,500\n",
+		"semicolon+point":     "from;to;rate\na;b;0.25\nb;a;2\nb;c;0.001\nc;b;1.500\n",
+		"quotes":              "\"from\",\"to\",\"rate\"\n\"a,1\",\"#b\",\"0,25\" \n\"#b\", \"a,1\",2\n\"#b\",c,1/1000\nc,\"#b\",\"1,5\"\n",
+		"order and case":      "Rate (1/h),TO,From State\n0.25,b,a\n2,a,b\n0.001,c,b\n1.5,b,c\n",
+		"title":               "sep=;\nRates from plant A to plant B, \"draft;;\n;;\nfrom;to;rate\na;b;0,25\n;;\nb;a;2\nb;c;0,001\nc;b;1,5\n;;\n",
+		"other columns":       ",source,target,rate,note\n1,a,b,0.25,\"two\nlines\"\n2,b,a,2,\n3,b,c,0.001\n4,c,b,1.5,x,,\n",
+		"tabs":                "from\tto\trate\na a\tb\t0.25\nb\ta a\t1\nb\tc\t0.001\nc\tb\t1.5\nb\ta a\t1\n",
+		"joined":              "from,to,rate\na,b,0.25\nb,a,2\n\ufefffrom,to,rate\nb,c,0.001\nc,b,1.5\n",
+		"diagonal":            "from,to,rate\na,a,−0.25\na,b,0.25\nb,a,2\nb,b,-2.001\nb,c,0.001\nc,b,1.5\nc,c,-1.5\n",
+		"header in a comment": "# rate from to\n0.25,a,b\n2,b,a\n0.001,b,c\n1.5,c,b\n",
+		"no header":           "a;b;0,25\nb;a;2\nb;c;0,001\nc;b;1,5\n",
 	} {
 		t.Run(name, func(t *testing.T) {
 			assert.Equal(t, want, dense(files{"m.csv": content}.open(t, "m.csv").Generator()))
@@ -170,7 +171,8 @@ func TestDoubtsAreWarnings(t *testing.T) {
 	for _, c := range []struct{ name, content, warning string }{
 		{"m.tra", "2 2\n0 1 1\n1 0 1\n", "DTMC"},
 		{"m.mtx", banner + "2 2 2\n1 1 -0.333333\n1 2 0.3333333333\n", "diagonal differs"},
-		{"m.csv", "from,to,rate\nup,down,2\ndown,Up,1\n", "differ only in case"},
+		{"m.csv", "from,to,rate\nup,down,2\ndown,Up,1\n", "two states"},
+		{"m.csv", "from,to,rate,action\nup,down,2,wear\ndown,out,1,Wear.\n", "two actions"},
 		{"m.csv", "up,down,2\n", "no header"},
 	} {
 		warnings := files{c.name: c.content}.open(t, c.name).Warnings()

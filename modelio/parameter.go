@@ -58,13 +58,13 @@ func (m *Model) Parameter(ctx context.Context, spec string) (*Parameter, error) 
 // changes how often the rewards on its transitions are earned. It returns nil
 // if that is zero. The reward must come from the same model.
 func (p *Parameter) RateDerivative(r *Reward) ([]float64, error) {
-	if r == nil || len(r.Rate) != p.m.n {
+	if r == nil || r.m != p.m {
 		return nil, fmt.Errorf("the reward is not one of %s", p.m.path)
 	}
 	var d []float64
 	for _, e := range p.rates {
-		impulse, ok := r.impulses.on(e.from, e.to, p.action)
-		if _, mixed := r.impulses.parallel[[2]int32{e.from, e.to}]; !ok || mixed && p.action == "" {
+		impulse, mixed := r.impulses.on(e.from, e.to, p.action)
+		if mixed && p.action == "" {
 			return nil, fmt.Errorf("the derivative of the rate from state %d to %d is ambiguous: "+
 				"its actions earn different rewards, so name the action", e.from, e.to)
 		}

@@ -19,6 +19,7 @@ type Reward struct {
 	// Cumulative, long-run and until-failure measures use it.
 	Rate []float64
 
+	m        *Model
 	impulses impulses
 }
 
@@ -84,7 +85,7 @@ func (m *Model) Reward(ctx context.Context, spec string) (*Reward, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Reward{State: values, Rate: slices.Clone(values)}, nil
+	return &Reward{State: values, Rate: slices.Clone(values), m: m}, nil
 }
 
 // indicator returns a reward that is no structure of the model.
@@ -118,7 +119,7 @@ func ones(set []bool) []float64 {
 }
 
 func (m *Model) readReward(ctx context.Context, s *structure) (*Reward, error) {
-	r := &Reward{State: m.spread(s.inState)}
+	r := &Reward{State: m.spread(s.inState), m: m}
 	if s.onLeaving != nil {
 		r.impulses.leaving = m.spread(s.onLeaving)
 	}

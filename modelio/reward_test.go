@@ -43,6 +43,8 @@ func TestRewards(t *testing.T) {
 		{"a file", fullPRISM(files{"r": "# note\n2 -1.5\n\n0\n"}), "m.tra", "@r", []float64{1, 0, -1.5}, nil},
 		{"a file from 1", files{"m.arm": samples["m.arm"], "r": "1,2\n3,4\n"}, "m.arm", "@r", []float64{2, 0, 4}, nil},
 		{"a table", files{"m.csv": samples["m.csv"], "r": "State;Value\nus\xe9;0,5\n;\n\"lost\";2\n"}, "m.csv", "@r", []float64{0, 0.5, 2}, nil},
+		{"a titled table", fullPRISM(files{"r": "State of play\n,,\nnote, Reward, State\n,0.5,2\nx,3,0\n"}), "m.tra", "@r", []float64{3, 0, 0.5}, nil},
+		{"drn, unnamed first", files{"m.drn": strings.Replace(sampleDRN, "cost visits", " visits ", 1)}, "m.drn", "visits", []float64{1, 0, 0}, nil},
 		{"spaces", files{"m.csv": "from,to,rate\na b,a,1\n", "r": "a b 3\na\n"}, "m.csv", "@r", []float64{3, 1}, nil},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -73,6 +75,10 @@ func TestWrongRewards(t *testing.T) {
 		{"r", "0\n3 1\n", "@r", `r:2: unknown state "3": the states are 0 to 2`},
 		{"r", "0 1\n0 2\n", "@r", "r:2: state \"0\" has the value 1 already"},
 		{"r", "0 1,250\n", "@r", "ambiguous"},
+		{"r", "0,2\n1,\n", "@r", "r:2: the value cell"},
+		{"r", "state,cost\n0,2\n1\n", "@r", "r:3: the value cell"},
+		{"r", "state,cost,gain\n0,2,3\n", "@r", "ambiguous"},
+		{"r", "7\n0\n1\n", "@r", `r:1: unknown state "7"`},
 		{"r", "", "@r", "lists no states"},
 	} {
 		_, err := fullPRISM(files{c.file: c.content}).open(t, "m.tra").Reward(t.Context(), c.spec)
@@ -178,7 +184,7 @@ func TestParameters(t *testing.T) {
 		{"reset", files{"m.trew": "3 2\n1 0 2\n1 0 8\n"}, [][]float64{{0, 0, 0}, {0.5, -0.5, 0}, {0, 0, 0}}, []float64{0, 4, 0}},
 		{"@d", files{"d": "0 1 -2\n1 0 1\n"}, fromFile, []float64{0, 3, 0}},
 		{"@d", files{"d": "3 2\n0 1 -2\n1 0 1\n"}, fromFile, []float64{0, 3, 0}},
-		{"@d", files{"d": "from;to;derivative\n0;1;-2,0\n1;0;1\n"}, fromFile, []float64{0, 3, 0}},
+		{"@d", files{"d": "to;d/dp;from\n1;-2,0;0\n0;1;1\n"}, fromFile, []float64{0, 3, 0}},
 	} {
 		m := fullPRISM(c.files).open(t, "m.tra")
 		r, err := m.Reward(t.Context(), "cost")
@@ -191,8 +197,8 @@ func TestParameters(t *testing.T) {
 		assert.Equal(t, c.reward, d, c.spec)
 	}
 	for content, cause := range map[string]string{
-		"0 7 1\n": `unknown state "7"`, "0 1\n": "derivative of the rate", "3 2\n0 1 1\n": "cut short", "": "no transitions",
-		banner + "3 3 1\n1 2 1\n": "count from 1", "from,rate,to\n0,1,2\n": "in that order",
+		"0 7 1\n": `unknown state "7"`, "0 1 1\n1 0\n": "derivative of the rate", "7 1\n0 1 1\n": "3 states", "3 2\n0 1 1\n": "cut short", "": "no transitions",
+		banner + "3 3 1\n1 2 1\n": "count from 1",
 	} {
 		_, err := fullPRISM(files{"d": content}).open(t, "m.tra").Parameter(t.Context(), "@d")
 		require.ErrorContains(t, err, cause)

@@ -182,11 +182,10 @@ func (w *impulses) list(all []listed) []listed {
 		if i > 0 && byPair(all[i-1].transition, e.transition) == 0 {
 			continue
 		}
-		branches, mixed := w.parallel[[2]int32{e.from, e.to}]
-		for _, b := range branches {
+		for _, b := range w.parallel[[2]int32{e.from, e.to}] {
 			lines = append(lines, listed{transition: transition{e.from, e.to, b.impulse}})
 		}
-		if impulse, _ := w.on(e.from, e.to, e.action); impulse != 0 && !mixed {
+		if impulse, mixed := w.on(e.from, e.to, e.action); impulse != 0 && !mixed {
 			lines = append(lines, listed{transition: transition{e.from, e.to, impulse}})
 		}
 	}

@@ -18,10 +18,10 @@ import (
 func TestWritersKeepEveryBit(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
 		n := rapid.IntRange(1, 8).Draw(rt, "n")
-		rates := rapid.SliceOf(rapid.Custom(func(t *rapid.T) structured.Triplet {
+		rates := rapid.SliceOfDistinct(rapid.Custom(func(t *rapid.T) structured.Triplet {
 			state := rapid.IntRange(0, n-1)
 			return structured.Triplet{Row: state.Draw(t, "i"), Col: state.Draw(t, "j"), Value: rapid.Float64Range(0, 1e300).Draw(t, "rate")}
-		})).Draw(rt, "rates")
+		}), func(r structured.Triplet) int { return r.Row*n + r.Col }).Draw(rt, "rates")
 		q, err := structured.NewCSRFromRates(n, rates)
 		require.NoError(rt, err)
 		for name, write := range map[string]func(io.Writer, operator.Rower) error{"m.mtx": WriteMatrixMarket, "m.tra": WritePRISM} {

@@ -42,8 +42,8 @@ func (f *flags) addSolverFlags(cmd *cobra.Command) {
 	s.Float64Var(&f.settings.AbsTol, "abs-tol", 0, "absolute tolerance; meeting either one is enough")
 	s.StringVar(&f.method, "method", string(measures.Auto), "auto, krylov, uniformization, shift-invert or dense")
 	s.IntVar(&f.settings.Threads, "threads", 0, "use at most `N` threads (default: all)")
-	s.IntVar(&f.settings.Restart, "restart", 0, "restart the Krylov basis at `N` vectors (default: chosen)")
-	s.IntVar(&f.settings.MaxProducts, "max-products", 0, "give up after `N` products with the generator")
+	s.IntVar(&f.settings.Restart, "restart", 0, "restart the Krylov basis at `N` vectors (default 30)")
+	s.IntVar(&f.settings.MaxProducts, "max-products", 0, "give up after `N` products in one solve")
 	s.Var((*byteSize)(&f.settings.MaxMemory), "max-memory", "the solver's memory budget, such as 4GiB")
 }
 

@@ -277,9 +277,9 @@ func TestConvertKeepsTheAnswer(t *testing.T) {
 
 func TestPlots(t *testing.T) {
 	enter(t)
-	solve(t, "cumulative unit.tra --reward gain --reward down --wrt fail --time 0:2:0.1,inf --plot a.svg")
+	solve(t, "average unit.tra --reward gain --reward down --wrt fail --time 0:2:0.1,inf --plot a.svg")
 	svg, _ := os.ReadFile("a.svg")
-	for _, text := range []string{">cumulative<", ">elasticity<", ">down by fail<", ">time<"} {
+	for _, text := range []string{">average<", ">elasticity<", ">down by fail<", ">time<"} {
 		assert.Contains(t, string(svg), text)
 	}
 	for _, line := range []string{"unreliability unit.tra --up up --time 0,1e-30,1 --log-y", "uptime unit.tra --up up --time 0"} {

@@ -106,9 +106,6 @@ func (a *app) draw(w io.Writer, r *report) error {
 		}
 	}
 	plots[0][0].Title.Text = filepath.Base(a.path)
-	if a.set != "" {
-		plots[0][0].Title.Text += ": " + a.set
-	}
 	plots[len(plots)-1][0].X.Label.Text = "time"
 	for _, row := range plots {
 		row[0].X.Min, row[0].X.Max = first, last
@@ -188,9 +185,9 @@ func ticks(lo, hi float64) []plot.Tick {
 	step := unit * steps[max(0, slices.IndexFunc(steps, func(s float64) bool { return s*unit >= span }))]
 	var marks []plot.Tick
 	for k := range 10 {
-		if x := (math.Ceil(lo/step) + float64(k)) * step; x <= hi+step*1e-9 {
+		if x := (math.Ceil(lo/step-1e-9) + float64(k)) * step; x <= hi+step*1e-9 {
 			clean, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'e', 14, 64), 64)
-			marks = append(marks, plot.Tick{Value: min(x, hi), Label: strconv.FormatFloat(clean+0, 'g', -1, 64)})
+			marks = append(marks, plot.Tick{Value: max(lo, min(x, hi)), Label: strconv.FormatFloat(clean+0, 'g', -1, 64)})
 		}
 	}
 	return marks

@@ -80,20 +80,27 @@ func (a *app) series(ctx context.Context, e entry) ([]series, error) {
 	return all, nil
 }
 
-func (a *app) chain(ctx context.Context) (*measures.Chain, error) {
-	start := a.initial
+// start returns the initial distribution.
+func (a *app) start(ctx context.Context) ([]float64, error) {
 	if a.everyState {
-		start = a.model.StateName(0) // any will do
+		initial := make([]float64, a.model.States())
+		initial[0] = 1 // any will do
+		return initial, nil
 	}
-	initial, err := a.model.Initial(ctx, start)
-	if err != nil {
-		if start != "" {
-			err = fmt.Errorf("--initial: %w", err)
-		}
-		return nil, err
-	}
-	if start == "" && !a.model.HasInitial() {
+	initial, err := a.model.Initial(ctx, a.initial)
+	switch {
+	case a.initial != "" && err != nil:
+		err = fmt.Errorf("--initial: %w", err)
+	case a.initial == "" && !a.model.HasInitial():
 		a.warn(fmt.Sprintf("the model marks no initial state: starting in %q; choose with --initial", a.model.StateName(0)))
+	}
+	return initial, err
+}
+
+func (a *app) chain(ctx context.Context) (*measures.Chain, error) {
+	initial, err := a.start(ctx)
+	if err != nil {
+		return nil, err
 	}
 	if len(a.times) == 0 {
 		a.times = timeList{measures.Forever}
