@@ -19,7 +19,7 @@ type system struct {
 func (t *task) assemble(p partition, sealed bool) *system {
 	s := &system{task: t, absorbing: p.absorbing}
 	for _, c := range p.classes {
-		s.classes = append(s.classes, newBlock(t.run, t.restrict(c.states), c.states, c.root, true))
+		s.classes = append(s.classes, newBlock(t.run, t.restrict(c.states), c.states, c.root))
 	}
 	s.single = sealed && t.group.Sum(float64(len(p.absorbing)))+float64(len(p.classes)) == 1
 	if t.group.Any(len(p.transient) > 0) {
@@ -30,7 +30,7 @@ func (t *task) assemble(p partition, sealed bool) *system {
 			}
 			return t.initial[p.transient[k]]
 		})
-		s.transient = newBlock(t.run, t.restrict(p.transient), p.transient, root, false)
+		s.transient = newBlock(t.run, t.restrict(p.transient), p.transient, root)
 	}
 	return s
 }

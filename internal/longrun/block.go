@@ -32,7 +32,6 @@ type block struct {
 	matrix
 	states []int32
 	root   int
-	closed bool
 
 	pin       int
 	pinned    bool     // pin has been chosen
@@ -41,10 +40,11 @@ type block struct {
 	iterates  map[string]*iterate
 	hitting   [2][]float64 // upper bounds on M⁻¹·1 and M⁻ᵀ·1, without the pin
 	iteration [3]preconditioned
+	steps     int // of the preconditioner in one product
 }
 
-func newBlock(r *run, m matrix, states []int32, root int, closed bool) *block {
-	return &block{run: r, matrix: m, states: states, root: root, closed: closed, pin: root}
+func newBlock(r *run, m matrix, states []int32, root int) *block {
+	return &block{run: r, matrix: m, states: states, root: root, pin: root, steps: 1}
 }
 
 // choose settles the method for the present effort, and the pin if one is needed.

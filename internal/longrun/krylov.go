@@ -22,10 +22,14 @@ type preconditioned interface {
 
 // correct overwrites b with a rough solution of M·x = b, or if singular of
 // M·x + gain·1 = b, and reports whether the residual fell by the given factor.
-// No bound rests on it.
-func (r *run) correct(a preconditioned, b []float64, singular bool, reduction float64) (gain float64, converged bool) {
+// A product takes the given steps of the preconditioner. No bound rests on it.
+func (r *run) correct(a preconditioned, steps int, b []float64, singular bool, reduction float64) (gain float64, converged bool) {
+	if steps > 1 {
+		a = &polynomial{a, r, steps, make([]float64, len(b)), make([]float64, len(b))}
+	}
 	a.enter(b)
 	k := newKrylov(r, len(b))
+	k.steps = steps
 	k.product = a.product
 	var ones []float64
 	weight := 0.0
@@ -54,6 +58,7 @@ func (r *run) correct(a preconditioned, b []float64, singular bool, reduction fl
 type krylov struct {
 	*run
 	n, degree int
+	steps     int // what one product counts as
 	product   func(dst, y []float64) bool
 	r, u      []float64 // degree + 1 vectors each
 	x, shadow []float64
@@ -92,6 +97,7 @@ func (k *krylov) solve(b []float64, reduction float64) bool {
 	if k.heavy {
 		patience = 4000
 	}
+	patience += 64 * k.steps
 	residual := k.vector(k.r, 0)
 	copy(residual, b)
 	clear(b)
@@ -100,7 +106,7 @@ func (k *krylov) solve(b []float64, reduction float64) bool {
 	best, milestone, began, since, fraction := initial, initial, k.products, k.products, k.fraction
 	var c recurrence
 	for restarts := 0; best > reduction*initial; {
-		if k.limit-k.products < 2*k.degree+reserve {
+		if k.limit-k.products < 2*k.degree*k.steps+reserve {
 			k.starved = true
 			return false
 		}

@@ -73,6 +73,9 @@ func (b *block) refine(it *iterate, rhs []ball, eq equation, target float64) ([]
 		if norm <= target || b.err != nil || b.starved {
 			return rho, norm
 		}
+		if !converged && b.lengthen() {
+			converged = true
+		}
 		if norm < best/2 {
 			best = norm
 		} else if failures++; failures > 3 || !converged || math.IsInf(norm, 0) {
@@ -84,7 +87,7 @@ func (b *block) refine(it *iterate, rhs []ball, eq equation, target float64) ([]
 		}
 		reduction := max(target/norm/8*math.Pow(0.01, float64(failures)), 1e-11)
 		var gain float64
-		gain, converged = b.correct(b.iteration[eq], step, eq == poisson, reduction)
+		gain, converged = b.correct(b.iteration[eq], b.steps, step, eq == poisson, reduction)
 		it.gain = it.gain.add(exact(gain * norm)).centre()
 		b.parallel(len(step), func(lo, hi int) {
 			for i := lo; i < hi; i++ {
@@ -92,6 +95,22 @@ func (b *block) refine(it *iterate, rhs []ball, eq equation, target float64) ([]
 			}
 		})
 	}
+}
+
+// lengthen adds steps to the preconditioner, if the effort allows more. With
+// rows at hand, elimination is tried first.
+func (b *block) lengthen() bool {
+	most := 16
+	if b.heavy {
+		most = 256
+	} else if _, ok := b.matrix.(*sparse); ok {
+		most = 1
+	}
+	if b.steps >= most {
+		return false
+	}
+	b.steps *= 16
+	return true
 }
 
 func bound(a ball) ball { return exact(a.most()) }
