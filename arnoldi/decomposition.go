@@ -75,6 +75,9 @@ func (d *Decomposition) Start(a operator.LinearOperator, v []float64, s *Setting
 	if err := d.group.Agree(check(a, v, set)); err != nil {
 		return 0, err
 	}
+	if err := d.group.Same("Length or Depth", float64(set.Length), float64(set.Depth)); err != nil {
+		return 0, err
+	}
 	d.bind(a, set)
 
 	u := d.vector(0)

@@ -60,7 +60,7 @@ func (f *forced) finish(dst, x []float64, lo, hi int) {
 		head := dst[lo:min(hi, f.n)]
 		kernel.Combine(head, f.t, nil, nil, 0)
 		for k, term := range f.terms {
-			if c := [1]float64{f.gain[k] * z[k]}; c[0] != 0 {
+			if c := [1]float64{f.gain[k] * z[k]}; c[0] != 0 && term.v != nil { // it may be nil on this rank alone
 				kernel.Combine(head, 1, c[:], term.v[lo:], 0)
 			}
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
+	"github.com/sojourn-go/sojourn/internal/ranks"
 	"github.com/sojourn-go/sojourn/operator"
 )
 
@@ -22,6 +23,8 @@ func (w *Solver) Frechet(ctx context.Context, dst []float64, f Function, a, e op
 	var bad error
 	if e == nil || a != nil && e.Dim() != a.Dim() {
 		bad = fault.Invalid("the direction E is nil or not of the operator's order")
+	} else if ranks.Of(a).Distributed() != ranks.Of(e).Distributed() {
+		bad = fault.Invalid("of the operator and the direction E, only one is distributed")
 	}
 	if err := w.begin(a, t, s, f, len(dst), v, bad); err != nil {
 		return Result{}, err

@@ -1,11 +1,24 @@
 package funm
 
+import (
+	"hash/crc32"
+	"reflect"
+)
+
 // Function is a scalar function that can be applied to an operator. The zero
 // value is the exponential.
 type Function struct {
 	k        int // of φₖ
 	integral Representation
 	custom   bool
+}
+
+// identity is a number by which ranks can tell whether they mean the same function.
+func (f Function) identity() float64 {
+	if f.custom {
+		return -1 - float64(crc32.ChecksumIEEE([]byte(reflect.TypeOf(f.integral).String())))
+	}
+	return float64(f.k)
 }
 
 // Exponential returns eᶻ.

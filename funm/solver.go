@@ -146,7 +146,7 @@ func (w *Solver) begin(a operator.LinearOperator, t float64, s *Settings, f Func
 	set := &w.settings
 	if err = w.group.Agree(cmp.Or(bad, err, vectorErr)); err == nil && w.group.Distributed() {
 		err = w.group.Same("the function, the time or the settings",
-			t, float64(f.k), set.Tol, set.AbsTol, float64(set.Restart), float64(set.MaxProducts))
+			t, f.identity(), set.Tol, set.AbsTol, float64(set.Restart), float64(set.MaxProducts))
 	}
 	if err != nil {
 		return fmt.Errorf("funm: %w", err)

@@ -66,7 +66,11 @@ func isForever(t float64) bool { return math.IsInf(t, 1) }
 // batch validates the measures and groups them by operator.
 func (c *Chain) batch(ms []Measure, p *Parameter, out [][]Estimate) ([]batch, error) {
 	group := c.solver.Group
-	err := group.Same("the number of measures", float64(len(ms)))
+	order := 0.0
+	if p != nil {
+		order = 1
+	}
+	err := group.Same("the number of measures, or in asking for a derivative", float64(len(ms)), order)
 	var direction *transient.Direction
 	if err == nil && p != nil {
 		direction, err = c.solver.NewDirection(p.DQ)

@@ -68,6 +68,11 @@ func (c *Chain) Sensitivities(ctx context.Context, m Measure, t float64, params 
 		if err = cmp.Or(group.Agree(err), group.Same("the number of parameters", float64(len(params)))); err != nil {
 			return err
 		}
+		for _, p := range params {
+			if err = group.Same("the value of a parameter", p.Value); err != nil {
+				return err
+			}
+		}
 		solve := func(i int, p *Parameter) error {
 			return c.curves(ctx, []Measure{m}, []float64{t}, p, true, [][]Estimate{found[i : i+1]})
 		}

@@ -27,6 +27,9 @@ func (c *Chain) TimeInStates(ctx context.Context, dst []float64, t float64) (Est
 
 func (c *Chain) forward(ctx context.Context, dst []float64, f function, t float64) (Estimate, error) {
 	return c.vector(dst, t, func(x []float64) (Estimate, error) {
+		if err := c.solver.Group.Same("the vector asked for", float64(f)); err != nil {
+			return Estimate{}, err
+		}
 		switch {
 		case isForever(t):
 			return c.atInfinity(nil, f, func(p *longrun.Problem, kind longrun.Kind) (longrun.Result, error) {
