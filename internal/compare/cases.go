@@ -1,0 +1,146 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/sojourn-go/sojourn/internal/testmat"
+)
+
+const defaultCases = "queue-1048576,queue-csr-1048576,telecom-16384,telecom-working-16384," +
+	"attack-500,tandem-255,cluster-64,cluster-unreliability-128"
+
+// The measures that can be compared.
+const (
+	instant       = "instant"
+	cumulative    = "cumulative"
+	unreliability = "unreliability"
+)
+
+// spec says how to build a case, so that each process can do so for itself.
+// It names either a Family and Size, or a File and all that follows it.
+type spec struct {
+	Name                      string
+	Tol                       float64
+	Family                    string
+	Size                      int
+	File, Measure, Reward, Up string
+	Time                      float64
+	Want                      *float64
+}
+
+// families are the built-in cases.
+var families = map[string]struct {
+	tol   float64
+	build func(size int) *problem
+}{
+	"queue": {1e-8, func(n int) *problem { return fromModel(testmat.Queue(n, 0.6, 0.4)) }},
+	"queue-csr": {1e-8, func(n int) *problem {
+		p := fromModel(testmat.Queue(n, 0.6, 0.4))
+		p.q = testmat.ToCSR(p.q)
+		return p
+	}},
+	"telecom":         {1e-8, func(n int) *problem { return fromModel(testmat.Telecom(n, false)) }},
+	"telecom-working": {1e-8, func(n int) *problem { return fromModel(testmat.Telecom(n, true)) }},
+	"attack":          {1e-8, func(n int) *problem { return fromModel(testmat.Attack(n)) }},
+	"tandem":          {1e-8, func(n int) *problem { return fromModel(testmat.Tandem(n)) }},
+	"cluster":         {1e-6, func(n int) *problem { return fromModel(testmat.Cluster(n)) }},
+	"cluster-unreliability": {1e-6, func(n int) *problem {
+		m := testmat.Cluster(n)
+		p := &problem{q: m.Q, initial: m.Initial, measure: unreliability, up: m.Sets["minimum"], time: m.Time, want: math.NaN()}
+		if n == 128 {
+			p.want = 0.00107240253377
+		}
+		return p
+	}},
+}
+
+func familyNames() string { return strings.Join(slices.Sorted(maps.Keys(families)), ", ") }
+
+// parseFamilies reads a list such as "queue-1024,attack-50".
+func parseFamilies(list string) ([]spec, error) {
+	if list == "none" || list == "" {
+		return nil, nil
+	}
+	var specs []spec
+	for name := range strings.SplitSeq(list, ",") {
+		dash := strings.LastIndex(name, "-")
+		family := name[:max(dash, 0)]
+		f, ok := families[family]
+		size, err := strconv.Atoi(name[dash+1:])
+		if !ok || err != nil || size < 2 {
+			return nil, fmt.Errorf("case %q is not FAMILY-SIZE with a size from 2; the families are %s", name, familyNames())
+		}
+		specs = append(specs, spec{Name: name, Tol: f.tol, Family: family, Size: size})
+	}
+	return specs, nil
+}
+
+// parseFiles reads file names, each followed by its key=value arguments.
+func parseFiles(args []string) ([]spec, error) {
+	var specs []spec
+	for _, arg := range args {
+		_, err := os.Stat(arg)
+		key, value, isKey := strings.Cut(arg, "=")
+		switch {
+		case err == nil:
+			name, _, _ := strings.Cut(filepath.Base(arg), ".")
+			specs = append(specs, spec{Name: name, File: arg, Tol: 1e-8})
+		case !isKey:
+			return nil, err
+		case len(specs) == 0:
+			return nil, fmt.Errorf("%s comes before any file", arg)
+		default:
+			if err := specs[len(specs)-1].set(key, value); err != nil {
+				return nil, fmt.Errorf("%s: %w", arg, err)
+			}
+		}
+	}
+	for _, s := range specs {
+		if err := s.check(); err != nil {
+			return nil, fmt.Errorf("%s: %w", s.File, err)
+		}
+	}
+	return specs, nil
+}
+
+func (s *spec) set(key, value string) error {
+	if text, ok := map[string]*string{"name": &s.Name, "measure": &s.Measure, "reward": &s.Reward, "up": &s.Up}[key]; ok {
+		*text = value
+		return nil
+	}
+	if key == "want" {
+		s.Want = new(float64)
+	}
+	number, ok := map[string]*float64{"time": &s.Time, "tol": &s.Tol, "want": s.Want}[key]
+	if !ok {
+		return errors.New("unknown key; see -help")
+	}
+	x, err := strconv.ParseFloat(value, 64)
+	if err != nil || math.IsNaN(x) || math.IsInf(x, 0) {
+		return errors.New("not a finite number")
+	}
+	*number = x
+	return nil
+}
+
+func (s *spec) check() error {
+	switch {
+	case s.Measure != instant && s.Measure != cumulative && s.Measure != unreliability:
+		return errors.New("measure= must be instant, cumulative or unreliability")
+	case s.Measure == unreliability && s.Up == "":
+		return errors.New("unreliability needs up=")
+	case s.Measure != unreliability && s.Reward == "":
+		return fmt.Errorf("%s needs reward=", s.Measure)
+	case s.Time <= 0 || s.Tol <= 0:
+		return errors.New("time= and tol= must be positive")
+	}
+	return nil
+}
