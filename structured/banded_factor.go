@@ -57,7 +57,7 @@ func (b *band) excess(sigma float64) []float64 {
 	for i := range excess {
 		excess[i] = sigma
 		if !b.summary.ZeroRowSums {
-			sum, _ := rowTotals(b.readRow(buf, i))
+			sum := settledSum(b.readRow(buf, i))
 			if sum > 0 {
 				return nil
 			}

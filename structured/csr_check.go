@@ -21,19 +21,19 @@ func (s *compensatedSum) add(v float64) {
 
 func (s *compensatedSum) value() float64 { return s.high + s.low }
 
-// rowTotals returns the sum of a row's entries, which is 0 if rounding explains
-// it, and the sum of their magnitudes.
-func rowTotals(values []float64) (sum, size float64) {
+// settledSum returns the sum of a row's entries, or 0 if rounding explains it.
+func settledSum(values []float64) float64 {
 	var s compensatedSum
+	size := 0.0
 	for _, v := range values {
 		s.add(v)
 		size += math.Abs(v)
 	}
-	sum = s.value()
+	sum := s.value()
 	if math.Abs(sum) <= fault.RowSumSlack*max(1, float64(len(values))/64)*size {
-		return 0, size
+		return 0
 	}
-	return sum, size
+	return sum
 }
 
 // emptySummary returns the facts that hold for a matrix without rows.
@@ -60,8 +60,7 @@ func summarizeRow(s *operator.Summary, i int, values []float64, column func(k in
 	s.Norm = max(s.Norm, size)
 	// The plain sum is off by at most half the slack, so a small one settles it.
 	if s.ZeroRowSums && math.Abs(sum) > fault.RowSumSlack/2*size {
-		sum, _ = rowTotals(values)
-		s.ZeroRowSums = sum == 0
+		s.ZeroRowSums = settledSum(values) == 0
 	}
 	return nil
 }
