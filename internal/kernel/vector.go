@@ -41,7 +41,7 @@ func newNorms(squares, sum, largest float64) Norms {
 
 // mustHold panics unless s has n ≥ 1 elements from both first and last on.
 func mustHold(s []float64, first, last, n int) {
-	_, _ = s[first:len(s)][n-1], s[last:len(s)][n-1]
+	_, _ = s[first:][n-1], s[last:][n-1]
 }
 
 // Dot returns xᵀy over len(x) elements.
