@@ -28,11 +28,11 @@ type Budget struct {
 func (g Graph) Eliminate(last int, limit Budget, stop func() bool) (Plan, bool) {
 	const cheap = 200 // multiplications an edge below which no better order is sought
 	u := g.undirected()
-	order := u.order(last, false, stop)
+	order := u.order(last, 0, stop)
 	counts, work := u.count(order, limit, stop)
 	if work > cheap*float64(len(u.Adj)) {
-		other := u.order(last, true, stop)
 		limit.Work = min(limit.Work, work)
+		other := u.order(last, math.Cbrt(3*limit.Work), stop)
 		if c, w := u.count(other, limit, stop); w < work {
 			order, counts = other, c
 		}
@@ -83,7 +83,7 @@ func Inverse(order []int32) []int32 {
 func (g Graph) count(order []int32, limit Budget, stop func() bool) ([]int, float64) {
 	counts := make([]int, len(order))
 	var used Budget
-	if !g.fill(order, func(i int, row []int32) bool {
+	if order == nil || !g.fill(order, func(i int, row []int32) bool {
 		for _, k := range row {
 			used.Work += float64(2*counts[k] + 1)
 			counts[k]++
@@ -121,9 +121,10 @@ func (g Graph) fill(order []int32, visit func(i int, row []int32) bool) bool {
 }
 
 // order numbers an undirected graph from the end: last, then the hubs, which
-// would put every vertex within two steps of every other, then the rest.
-func (g Graph) order(last int, dissect bool, stop func() bool) []int32 {
-	n := g.Len()
+// would put every vertex within two steps of every other, then the rest. It
+// dissects if widest > 0, and returns nil if that takes a wider separator.
+func (g Graph) order(last int, widest float64, stop func() bool) []int32 {
+	n, dissect := g.Len(), widest > 0
 	s := searcher{g: g, free: make([]bool, n)}
 	order := append(make([]int32, 0, n), int32(last))
 	hub := 16 + 8*len(g.Adj)/n
@@ -143,8 +144,10 @@ func (g Graph) order(last int, dissect bool, stop func() bool) []int32 {
 			s.release(levels.Adj)
 			levels = s.search(levels.Adj[len(levels.Adj)-1]) // from the rim, for thin levels
 			part := levels.Adj
-			if dissect && len(part) > 8 && levels.Len() > 2 && (len(part) < 1024 || !stop()) {
-				part = s.separate(levels)
+			if dissect && len(part) > 8 && levels.Len() > 2 {
+				if part = s.separate(levels); float64(len(part)) > widest || len(levels.Adj) > 1024 && stop() {
+					return nil
+				}
 			}
 			order = append(order, part...)
 		}
@@ -188,10 +191,10 @@ func (s *searcher) release(vertices []int32) {
 // separate returns a small set that cuts the levels in two parts of like size,
 // and releases the other vertices.
 func (s *searcher) separate(levels Graph) []int32 {
-	cut, best := 1, math.Inf(1)
+	cut, best, most := levels.Len()-2, math.Inf(1), len(levels.Adj)/4*3
 	for l := 1; l < levels.Len()-1; l++ {
 		before, after := levels.Ptr[l], len(levels.Adj)-levels.Ptr[l+1]
-		if cost := float64(len(levels.Row(l))) / (float64(before) * float64(after)); cost < best {
+		if cost := float64(len(levels.Row(l))) / (float64(before) * float64(after)); cost < best && max(before, after) <= most {
 			cut, best = l, cost
 		}
 	}

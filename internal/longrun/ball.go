@@ -73,8 +73,7 @@ func (a ball) least() float64 {
 }
 
 // rounded returns the nearest float64 and its distance from the truth. The
-// factor covers the rounding of the radii, and the multiple of the value that of
-// rates which were given in several parts.
+// factor covers the rounding of the radii.
 func (a ball) rounded() (value, err float64) {
 	return a.hi, orInf(a.err*(1+0x1p-20) + 4*unit*math.Abs(a.hi))
 }

@@ -33,14 +33,16 @@ type block struct {
 	states []int32
 	root   int
 
-	pin       int
-	pinned    bool     // pin has been chosen
-	factors   *factors // nil unless the block is eliminated
-	tried     [2]bool  // elimination was considered: cheap, heavy
-	iterates  map[string]*iterate
-	hitting   [2][]float64 // upper bounds on M⁻¹·1 and M⁻ᵀ·1, without the pin
-	iteration [3]preconditioned
-	steps     int // of the preconditioner in one product
+	pin         int
+	pinned      bool     // pin has been chosen
+	factors     *factors // nil unless the block is eliminated
+	spare       *factors // those that outbid made, for the next pass
+	spent, bids int      // products taken, and tries of outbid
+	tried       [2]bool  // elimination was considered: cheap, heavy
+	iterates    map[string]*iterate
+	hitting     [2][]float64 // upper bounds on M⁻¹·1 and M⁻ᵀ·1, without the pin
+	iteration   [3]preconditioned
+	steps       int // of the preconditioner in one product
 }
 
 func newBlock(r *run, m matrix, states []int32, root int) *block {
@@ -55,12 +57,18 @@ func (b *block) choose(needPin bool) {
 	}
 	if b.factors == nil && !b.tried[level] {
 		b.tried[level], b.hitting = true, [2][]float64{}
-		if m, ok := b.matrix.(*sparse); ok {
-			if b.factors = m.eliminate(b.root); b.factors != nil {
-				b.pin, b.pinned, b.iterates = b.factors.pin(), true, nil
-			}
-		} else {
+		switch m, ok := b.matrix.(*sparse); {
+		case !ok:
 			b.pinned = false // a heavier search may find a better one
+		case b.spare != nil:
+			b.factors = b.spare
+		case b.heavy:
+			b.factors = m.eliminate(b.root, b.lastWork)
+		default:
+			b.factors = m.eliminate(b.root, m.cheap(b.root))
+		}
+		if b.factors != nil {
+			b.pin, b.pinned, b.iterates = b.factors.pin(), true, nil
 		}
 	}
 	if b.factors == nil && needPin && !b.pinned {
@@ -70,6 +78,20 @@ func (b *block) choose(needPin bool) {
 		}
 		b.pin, b.pinned = pin, true
 	}
+}
+
+// outbid is called as an iteration goes on. Each time the block's products have
+// grown fourfold it eliminates, if that now costs about as much as they did,
+// and reports that the iteration may stop.
+func (b *block) outbid(products int) bool {
+	const first, perEntry = 200, 16
+	m, ok := b.matrix.(*sparse)
+	if b.spent += products; !ok || b.heavy || b.spent < first<<(2*b.bids) {
+		return false
+	}
+	b.bids++
+	b.spare = m.eliminate(b.root, min(b.lastWork, perEntry*float64(b.spent)*float64(len(m.Adj))))
+	return b.spare != nil
 }
 
 // solve returns M⁻¹·rhs or M⁻ᵀ·rhs without the pin, where the result is zero.

@@ -198,7 +198,9 @@ func (d *driver) harder(ratio float64, improved bool) bool {
 	if !(ratio > 1e-12) {
 		ratio = 1e-12
 	}
-	d.eps = max(min(d.eps, cmp.Or(d.reached, d.eps))*ratio/16, tiny)
+	if !d.stalled {
+		d.eps = max(min(d.eps, cmp.Or(d.reached, d.eps))*ratio/16, tiny)
+	}
 	switch {
 	case d.stalled && !d.heavy:
 		d.heavy = true

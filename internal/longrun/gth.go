@@ -27,20 +27,24 @@ type factors struct {
 	stationary []ball
 }
 
+// cheap returns the multiplications that an elimination may take before any
+// iteration is tried: none, if even looking for an order would cost too much.
+func (m *sparse) cheap(root int) float64 {
+	const small, narrow, entries = 1 << 15, 64, 2e5
+	if m.Len() > small && !m.Narrow(root, narrow) {
+		return 0
+	}
+	return m.cheapWork * max(1, float64(len(m.Adj))/entries)
+}
+
 // eliminate factors m with a frequent state as the pin, or returns nil if that
-// costs more than the present effort allows.
-func (m *sparse) eliminate(root int) *factors {
-	const (
-		small    = 1 << 15 // states up to which ordering costs little
-		narrow   = 64
-		perEntry = 24 // bytes in both triangles
-	)
-	budget := graph.Budget{Work: m.cheapWork * max(1, float64(len(m.Adj))/2e5), Fill: m.memory(m.lastBytes) / perEntry}
-	if m.heavy {
-		budget.Work = m.lastWork
-	} else if m.Len() > small && !m.Narrow(root, narrow) {
+// takes more than the given multiplications, or too much memory.
+func (m *sparse) eliminate(root int, work float64) *factors {
+	const perEntry = 24 // bytes in both triangles
+	if work == 0 {
 		return nil
 	}
+	budget := graph.Budget{Work: work, Fill: m.memory(m.lastBytes) / perEntry}
 	var best *factors
 	pin := m.frequent(root)
 	for range 4 {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/bits"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -16,8 +17,8 @@ import (
 )
 
 // components is k like components, each with a bit that is set while it is down.
-func components(k int, failure, repair float64) operator.LinearOperator {
-	one := operator.LinearOperator(rates(2, 0, 1, failure, 1, 0, repair))
+func components(k int, failure float64) operator.LinearOperator {
+	one := operator.LinearOperator(rates(2, 0, 1, failure, 1, 0, 1))
 	return must(structured.NewKroneckerSum(slices.Repeat([]operator.LinearOperator{one}, k)...))
 }
 
@@ -30,36 +31,34 @@ func byCount[T any](k int, f func(down int) T) []T {
 	return out
 }
 
-// counted is the chain of that number, from which the references come.
-func counted(k int, failure, repair float64) *structured.CSR {
-	var triples []float64
-	for d := range k {
-		down := float64(d)
-		triples = append(triples, down, down+1, (float64(k)-down)*failure, down+1, down, (down+1)*repair)
-	}
-	return rates(k+1, triples...)
-}
-
 func TestComponents(t *testing.T) {
 	const k, failure = 9, 0x1p-12
+	// The references come from the chain of the number that are down.
+	counted := func(failure float64) *structured.CSR {
+		var triples []float64
+		for down := 0.0; down < k; down++ {
+			triples = append(triples, down, down+1, (k-down)*failure, down+1, down, down+1)
+		}
+		return rates(k+1, triples...)
+	}
 	for _, fatal := range []int{3, k} { // down to a probability of 10⁻³²
 		up := func(down int) bool { return down < fatal }
 		lumpedUp := each(members(allBut(k+1)), func(d int32) bool { return up(int(d)) })
 		for _, kind := range []Kind{Limit, Total} {
-			p, reward := problem(components(k, failure, 1), byCount(k, up)), constant(1<<k, 1)
-			small := problem(counted(k, failure, 1), lumpedUp)
+			p, reward := problem(components(k, failure), byCount(k, up)), constant(1<<k, 1)
+			small := problem(counted(failure), lumpedUp)
 			lumped := constant(k+1, 1)
 			if kind == Limit {
 				reward, lumped = each(complement(p.Up), indicator), each(complement(lumpedUp), indicator)
 				p.Up, small.Up = nil, nil
 			}
-			truth := newReference(counted(k, failure, 1), nil, small.Up)
-			moved := newReference(counted(k, failure, 1), counted(k, 0, 1), small.Up)
+			truth := newReference(counted(failure), nil, small.Up)
+			moved := newReference(counted(failure), counted(0), small.Up)
 			for _, m := range methods[2:] {
 				t.Run(fmt.Sprint(fatal, kind, m.name), func(t *testing.T) {
 					got, err := m.solve(p, query{kind: kind, reward: reward})
 					solved(t, truth.value(kind, small.Initial, lumped), unit, got, err)
-					got, err = m.solve(p, query{kind: kind, reward: reward, dq: components(k, 0, 1)})
+					got, err = m.solve(p, query{kind: kind, reward: reward, dq: components(k, 0)})
 					solved(t, truth.derivative(moved, kind, small.Initial, lumped, nil), unit, got, err)
 				})
 			}
@@ -132,9 +131,48 @@ func TestBenchmarkChains(t *testing.T) {
 	}
 }
 
+// Each group of states is a random chain whose columns sum to zero as well, and
+// the groups trade at equal rates, so the distribution is uniform.
+func TestWeaklyCoupledGroups(t *testing.T) {
+	const groups, size = 6, 200
+	rng := rand.New(rand.NewPCG(1, 2))
+	var b structured.Builder
+	for g := range groups {
+		for range 4 {
+			cycle, rate := rng.Perm(size), rng.Float64()
+			for k, i := range cycle {
+				b.Add(g*size+i, g*size+cycle[(k+1)%size], rate)
+			}
+		}
+		b.Add(g*size, (g+1)%groups*size, 1e-9)
+	}
+	p := problem(must(b.Generator(groups*size)), nil)
+	got, err := methods[2].solve(p, query{reward: point(groups*size, 3*size+1)})
+	solved(t, 1.0/(groups*size), 1e-12, got, err)
+}
+
+func TestSlowIterationYieldsToElimination(t *testing.T) {
+	const long, short = 2000, 4
+	strip := must(structured.NewKroneckerSum(testmat.Queue(long, 1, 1).Q, testmat.Queue(short, 1, 1).Q))
+	m := methods[0]
+	m.cheapWork = 0
+	got, err := m.solve(problem(strip, nil), query{reward: point(long*short, 7)})
+	solved(t, 1.0/(long*short), unit, got, err)
+	require.True(t, got.Direct)
+	require.Positive(t, got.Products)
+}
+
+// Products alone must carry a drift across the whole of a long queue.
+func TestDrift(t *testing.T) {
+	m := testmat.Tandem(47)
+	want := must(methods[0].solve(problem(m.Q, nil), query{reward: m.Reward}))
+	got, err := methods[len(methods)-1].solve(problem(m.Q, nil), query{reward: m.Reward})
+	solved(t, want.Value, want.Error/want.Value, got, err)
+}
+
 func TestSameBitsOnAnyThreads(t *testing.T) {
 	const k = 15
-	p, reward := problem(components(k, 0.25, 1), nil), byCount(k, func(down int) float64 { return math.Sqrt(float64(down)) })
+	p, reward := problem(components(k, 0.25), nil), byCount(k, func(down int) float64 { return math.Sqrt(float64(down)) })
 	for _, m := range methods[2:4] {
 		m.keep |= operator.HasRange
 		p.Threads = 1

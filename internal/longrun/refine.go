@@ -54,7 +54,8 @@ func (b *block) refine(it *iterate, rhs []ball, eq equation, target float64) ([]
 		b.iteration[eq] = b.precondition(pin, eq == pinnedLeft)
 	}
 	rho, step := make([]ball, len(rhs)), make([]float64, len(rhs))
-	best, failures, converged := math.Inf(1), 0, true
+	const deepest = 1e-11 // the reduction that one correction in float64 can give
+	best, failures, converged, reduction := math.Inf(1), 0, true, 1.0
 	for {
 		if level := b.at(it.x, b.pin); !level.zero() {
 			for i, v := range it.x {
@@ -70,24 +71,24 @@ func (b *block) refine(it *iterate, rhs []ball, eq equation, target float64) ([]
 			rho[pin] = ball{}
 		}
 		norm := b.largest(rho, func(a ball) float64 { return math.Abs(signal(a)) })
-		if norm <= target || b.err != nil || b.starved {
+		if norm <= target || b.err != nil || b.starved || b.stalled && !b.heavy {
 			return rho, norm
 		}
 		if !converged && b.lengthen() {
-			converged = true
+			converged, reduction = true, 1
 		}
-		if norm < best/2 {
+		if norm < best/2 && b.spare == nil {
 			best = norm
-		} else if failures++; failures > 3 || !converged || math.IsInf(norm, 0) {
+		} else if failures++; failures > 3 || !converged || reduction == deepest || math.IsInf(norm, 0) {
 			b.stalled = b.stalled || !converged
 			return rho, norm
 		}
 		for i, v := range rho {
 			step[i] = signal(v) / norm
 		}
-		reduction := max(target/norm/8*math.Pow(0.01, float64(failures)), 1e-11)
+		reduction = max(target/norm/8*math.Pow(0.01, float64(failures)), deepest)
 		var gain float64
-		gain, converged = b.correct(b.iteration[eq], b.steps, step, eq == poisson, reduction)
+		gain, converged = b.correct(b.iteration[eq], step, eq == poisson, reduction)
 		it.gain = it.gain.add(exact(gain * norm)).centre()
 		b.parallel(len(step), func(lo, hi int) {
 			for i := lo; i < hi; i++ {
@@ -97,16 +98,10 @@ func (b *block) refine(it *iterate, rhs []ball, eq equation, target float64) ([]
 	}
 }
 
-// lengthen adds steps to the preconditioner, if the effort allows more. With
-// rows at hand, elimination is tried first.
+// lengthen turns to GMRES with more steps of the preconditioner, if the effort
+// allows more.
 func (b *block) lengthen() bool {
-	most := 16
-	if b.heavy {
-		most = 256
-	} else if _, ok := b.matrix.(*sparse); ok {
-		most = 1
-	}
-	if b.steps >= most {
+	if b.spare != nil || b.steps >= 256 || b.steps >= 16 && !b.heavy {
 		return false
 	}
 	b.steps *= 16
