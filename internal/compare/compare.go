@@ -73,8 +73,11 @@ func (o *options) compare(ctx context.Context, s spec, log io.Writer) (row, erro
 			if sv.peer && o.cutoff > 0 {
 				limit = min(limit, max(o.cutoff*r.fastest, 1))
 			}
-			if i > 0 && best.status == right { // only a better time matters
-				limit = min(limit, max(best.seconds, 1))
+			if i > 0 {
+				limit = min(limit, o.retry.Seconds())
+				if best.status == right { // only a better time matters
+					limit = min(limit, max(best.seconds, 1))
+				}
 			}
 			j.Direction = direction
 			got := runWorker(ctx, command, j, time.Duration(limit*float64(time.Second)), o.repeats)
@@ -125,5 +128,5 @@ func (o outcome) beats(other outcome) bool {
 	if o.status != other.status {
 		return o.status < other.status
 	}
-	return o.seconds < other.seconds
+	return o.status != timedOut && o.seconds < other.seconds
 }

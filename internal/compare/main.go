@@ -41,6 +41,7 @@ type options struct {
 	directions []string
 	python     string
 	limit      time.Duration
+	retry      time.Duration
 	cutoff     float64
 	slack      float64
 	repeats    int
@@ -93,15 +94,16 @@ func parseOptions(args []string, log io.Writer) (*options, error) {
 	names := flags.String("solvers", defaultSolvers, "`solvers` to run; there is also sojourn-krylov")
 	directions := flags.String("directions", "forward,backward", "`directions` that each peer tries, in turn; its best counts")
 	flags.StringVar(&o.python, "python", "/usr/bin/python3", "the Python `interpreter` that has the peers")
-	flags.DurationVar(&o.limit, "limit", 150*time.Second, "time limit on one solve")
+	flags.DurationVar(&o.limit, "limit", 200*time.Second, "time limit on one solve")
+	flags.DurationVar(&o.retry, "retry", 15*time.Second, "time limit on a peer's second direction")
 	flags.Float64Var(&o.cutoff, "cutoff", 0, "stop a peer at this `multiple` of the fastest right peer so far, though\nnot before a second; 0 lets it run to the limit")
 	flags.Float64Var(&o.slack, "slack", 100, "a peer is right within this `multiple` of the tolerance")
 	flags.IntVar(&o.repeats, "repeats", 7, "the most runs of a solve; none starts once they have taken 2 s")
 	if err := flags.Parse(args); err != nil {
 		return nil, err
 	}
-	if o.limit <= 0 || o.repeats < 1 || !(o.slack >= 1) || !(o.cutoff == 0 || o.cutoff >= 1) {
-		return nil, errors.New("-limit must be positive, and -repeats, -slack and any -cutoff at least 1")
+	if o.limit <= 0 || o.retry <= 0 || o.repeats < 1 || !(o.slack >= 1) || !(o.cutoff == 0 || o.cutoff >= 1) {
+		return nil, errors.New("-limit and -retry must be positive, and -repeats, -slack and any -cutoff at least 1")
 	}
 	for name := range strings.SplitSeq(*names, ",") {
 		i := slices.IndexFunc(solvers, func(s solver) bool { return s.name == name })

@@ -13,7 +13,7 @@ const legend = `
 Seconds cover all work after Q is built, NewChain included: the best of up to %d runs
 that start within %v, each from a new solver. Each solver has a process of its own.
 Peers run on one thread and get their matrix already transposed, masked and augmented.
-They try %s, and the best counts; "b" marks backward, from the reward.
+They work %s. The best counts; "b" marks backward.
 Sojourn is right within the tolerance, a peer within %g times that. ">" marks a solver
 stopped at that time. A speed-up is over the fastest right peer.
 Peak memory is that of the whole process during its first solve, Q included.
@@ -52,7 +52,8 @@ func (o *options) report(w io.Writer, rows []row) {
 	writeTable(w, times)
 	writeTable(w, costs)
 	fmt.Fprintf(w, "%s.\n", strings.Join(machine, "; "))
-	fmt.Fprintf(w, legend, o.repeats, repeatBudget, strings.Join(o.directions, " and "), o.slack)
+	directions := strings.Join(o.directions, fmt.Sprintf(", then for up to %v ", o.retry))
+	fmt.Fprintf(w, legend, o.repeats, repeatBudget, directions, o.slack)
 	if len(notes) > 0 {
 		fmt.Fprintf(w, "\n%s\n", strings.Join(notes, "\n"))
 	}
