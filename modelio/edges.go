@@ -81,8 +81,8 @@ func (r *lineReader) Read(p []byte) (int, error) {
 		if !r.t.scan() {
 			return 0, io.EOF
 		}
-		if r.record += len(r.t.cur); r.record > r.t.opt.line() {
-			return 0, overLimit("bytes in a line", r.t.opt.line())
+		if r.record += len(r.t.cur); r.record > r.t.opt.MaxLine {
+			return 0, overLimit("bytes in a line", r.t.opt.MaxLine)
 		}
 		r.rest, r.open = bytes.TrimRight(r.t.cur, " \t\r"), true // encoding/csv allows no space after a quote
 	}

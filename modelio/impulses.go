@@ -61,8 +61,8 @@ func (m *Model) readImpulses(ctx context.Context, s *section, w *impulses) error
 		}
 		got := 0
 		return t.pairs(m.n, declared, "reward", func(from, to int, value float64, action []byte) error {
-			if got++; got > m.opt.transitions() {
-				return t.fail(overLimit("transitions", m.opt.transitions()))
+			if got++; got > m.opt.MaxTransitions {
+				return t.fail(overLimit("transitions", m.opt.MaxTransitions))
 			}
 			if value != 0 && rates.between(from, to) == 0 {
 				return t.errorf("the model has no transition from state %d to %d", from, to)

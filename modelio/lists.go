@@ -165,8 +165,8 @@ func (m *Model) readDerivatives(ctx context.Context, path string) (entries []tra
 			if !l.valued {
 				return t.unexpected("source, target and the derivative of the rate")
 			}
-			if len(entries) == m.opt.transitions() {
-				return t.fail(overLimit("transitions", m.opt.transitions()))
+			if len(entries) == m.opt.MaxTransitions {
+				return t.fail(overLimit("transitions", m.opt.MaxTransitions))
 			}
 			entries = append(entries, transition{int32(l.states[0]), int32(l.states[1]), l.value})
 			return nil

@@ -102,8 +102,8 @@ func (l *loader) declare(states, transitions int) error {
 	switch {
 	case states > l.opt.states():
 		return l.fail(overLimit("states", l.opt.states()))
-	case transitions > l.opt.transitions():
-		return l.fail(overLimit("transitions", l.opt.transitions()))
+	case transitions > l.opt.MaxTransitions:
+		return l.fail(overLimit("transitions", l.opt.MaxTransitions))
 	case states == 0:
 		return l.errorf("the model has no states")
 	}
@@ -115,8 +115,8 @@ func (l *loader) declare(states, transitions int) error {
 func (l *loader) stateAt(field []byte) (int, error) { return l.state(field, l.m.first, l.m.n) }
 
 func (l *loader) add(from, to int, rate float64, action []byte) error {
-	if l.listed++; l.listed > l.opt.transitions() {
-		return l.fail(overLimit("transitions", l.opt.transitions()))
+	if l.listed++; l.listed > l.opt.MaxTransitions {
+		return l.fail(overLimit("transitions", l.opt.MaxTransitions))
 	}
 	switch {
 	case rate > 0:

@@ -52,7 +52,7 @@ func Open(ctx context.Context, path string, options *Options) (*Model, error) {
 	if options != nil {
 		m.opt = *options
 	}
-	if err := m.opt.check(); err != nil {
+	if err := m.opt.resolve(); err != nil {
 		return nil, err
 	}
 	if err := m.load(ctx); err != nil {

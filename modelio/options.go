@@ -51,19 +51,19 @@ const (
 	indexLimit = 1<<31 - 1
 )
 
-func (o *Options) check() error {
+// resolve checks the options, and fills in the defaults that do not depend on the file.
+func (o *Options) resolve() error {
 	if o.MaxStates < 0 || o.MaxTransitions < 0 || o.MaxLine < 0 || o.MaxBytes < 0 {
 		return fault.Invalid("a limit on reading is negative")
 	}
 	if _, ok := parsers[o.Format]; !ok && o.Format != "" {
 		return fault.Invalid("no format %q: use arm, prism, storm, drn, mtx or csv", o.Format)
 	}
+	o.MaxTransitions, o.MaxLine = cmp.Or(o.MaxTransitions, defaultTransitions), cmp.Or(o.MaxLine, defaultLine)
 	return nil
 }
 
-func (o *Options) states() int      { return min(cmp.Or(o.MaxStates, defaultStates), indexLimit) }
-func (o *Options) transitions() int { return cmp.Or(o.MaxTransitions, defaultTransitions) }
-func (o *Options) line() int        { return cmp.Or(o.MaxLine, defaultLine) }
+func (o *Options) states() int { return min(cmp.Or(o.MaxStates, defaultStates), indexLimit) }
 
 // bytes returns the limit on the text that the given number of packed bytes may yield.
 func (o *Options) bytes(packed int64) int64 {

@@ -14,14 +14,16 @@ type plainReader struct {
 	action   []byte
 
 	// recent remembers values by their text, for models repeat their rates.
-	recent [1 << 11]struct {
-		text  [3]uint64
-		value float64
+	recent [1 << recentBits]struct {
+		a, b, c uint64
+		value   float64
 	}
 }
 
-// plainWindow is how far a plain line may reach.
-const plainWindow = 128
+const (
+	plainWindow = 128 // how far a plain line may reach
+	recentBits  = 11
+)
 
 // next reads a line whose states are below n, if it is plain.
 func (p *plainReader) next(t *text, n int) bool {
@@ -42,7 +44,7 @@ func (p *plainReader) next(t *text, n int) bool {
 	if w[end] == '\r' {
 		end++
 	}
-	if w[end] != '\n' || int(end) > t.opt.line() {
+	if w[end] != '\n' || int(end) > t.opt.MaxLine {
 		return false
 	}
 	p.from, p.to = from, to
@@ -75,22 +77,22 @@ func wordEnd(w *[2 * plainWindow]byte, i uint8) uint8 {
 }
 
 func (p *plainReader) setValue(w *[2 * plainWindow]byte, start, end uint8) bool {
-	var text [3]uint64
-	size := int(end - start)
-	if size == 0 || size > 8*len(text) {
+	size := uint(end - start)
+	if size == 0 || size > 24 {
 		return false
 	}
-	for k := 0; 8*k < size; k++ {
-		text[k] = binary.LittleEndian.Uint64(w[int(start)+8*k:]) << (8 * max(0, 8*(k+1)-size))
-	}
-	const mix = 0x9e3779b97f4a7c15
-	slot := &p.recent[(text[0]^text[1]>>7^text[2]>>13)*mix>>(64-11)]
-	if slot.text[0] != text[0] || slot.text[1] != text[1] || slot.text[2] != text[2] {
-		x, err := parseNumber(w[start:end])
+	// The text in three words, with what follows it shifted out.
+	text := w[start:]
+	a := binary.LittleEndian.Uint64(text) << (8 * (8 - min(size, 8)))
+	b := binary.LittleEndian.Uint64(text[8:]) << (8 * (16 - min(size, 16)))
+	c := binary.LittleEndian.Uint64(text[16:]) << (8 * (24 - size))
+	slot := &p.recent[(a^a>>32^b>>7^c>>13)*0x9e3779b97f4a7c15>>(64-recentBits)]
+	if (slot.a^a)|(slot.b^b)|(slot.c^c) != 0 {
+		x, err := parseNumber(text[:size])
 		if err != nil {
 			return false
 		}
-		slot.text, slot.value = text, x
+		slot.a, slot.b, slot.c, slot.value = a, b, c, x
 	}
 	p.value = slot.value
 	return true

@@ -86,7 +86,7 @@ func (t *text) scan() bool {
 			rest = rest[:end]
 		case t.eof && len(rest) == 0:
 			return false
-		case t.eof || len(rest) > t.opt.line():
+		case t.eof || len(rest) > t.opt.MaxLine:
 			t.lo = t.hi
 		default:
 			if err := t.fill(); err != nil {
@@ -95,8 +95,8 @@ func (t *text) scan() bool {
 			continue
 		}
 		t.line++
-		if len(rest) > t.opt.line() {
-			t.err = t.fail(overLimit("bytes in a line", t.opt.line()))
+		if len(rest) > t.opt.MaxLine {
+			t.err = t.fail(overLimit("bytes in a line", t.opt.MaxLine))
 			break
 		}
 		if t.cur = rest; !t.ascii {

@@ -118,7 +118,7 @@ func (a *app) draw(w io.Writer, r *report) error {
 	}
 	page := draw.New(canvas)
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	tiles := draw.Tiles{Rows: len(plots), Cols: 1, PadTop: 6, PadBottom: 6, PadLeft: 6, PadRight: 12 + legendWidth, PadY: 12}
 	for i, row := range plot.Align(plots, tiles, page) {
 		plots[i][0].Draw(row[0])
