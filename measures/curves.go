@@ -141,6 +141,10 @@ func (c *Chain) atInfinity(up []bool, f function, solve func(*longrun.Problem, l
 		Q: c.solver.Q, Norm: c.solver.Norm, Initial: c.solver.Initial(), Up: up,
 		Tol: set.Tol, AbsTol: set.AbsTol, Threads: set.Threads, MaxMemory: set.MaxMemory,
 	}
+	// The ranks' bases must be of one length, so the least budget holds for all.
+	if group := c.solver.Group; group.Any(set.MaxMemory > 0) && group.Distributed() {
+		problem.MaxMemory = int64(-group.Max(-min(cmp.Or(float64(set.MaxMemory), math.Inf(1)), 1<<62)))
+	}
 	if set.MaxProducts > 0 {
 		problem.MaxProducts = max(set.MaxProducts-before, 1)
 	}

@@ -2,6 +2,7 @@ package measures
 
 import (
 	"context"
+	"math"
 
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
@@ -75,6 +76,8 @@ func (c *Chain) FromEveryState(ctx context.Context, dst []float64, m Measure, t 
 		for i, isUp := range up {
 			if !isUp && m.f == absorption {
 				x[i] = 1
+			} else if m.f == absorption && math.IsNaN(x[i]) { // left by a solve cut short
+				x[i] = 0
 			}
 		}
 		if t == 0 || m.f == absorption {
