@@ -14,7 +14,7 @@ enum { MISMATCH = -1, NOT_MAIN = -2, NOT_RUNNING = -3, NOT_INTRA = -4, SINGLE = 
 typedef struct { MPI_Comm comm; int rank, size, level; } group;
 typedef struct { int rank, count; } message;
 
-#define TRY(call) do { int code = (call); if (code != MPI_SUCCESS) return code; } while (0)
+#define TRY(call) do { int tried = (call); if (tried != MPI_SUCCESS) return tried; } while (0)
 
 // allowed checks that this thread may call MPI now.
 static int allowed(int level) {

@@ -4,12 +4,15 @@ package mpi
 
 import (
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"math"
 	"runtime"
 
 	"github.com/sojourn-go/sojourn/internal/fault"
+	"github.com/sojourn-go/sojourn/internal/kernel"
 )
 
 // patience is how many seconds a rank that has failed waits for the others.
@@ -81,7 +84,23 @@ func Adopt(handle int) (*Comm, error) {
 	if err != nil {
 		return nil, wrap(err)
 	}
+	if err := c.same("how they round; on mixed processors build with -tags purego", rounding()); err != nil {
+		return nil, errors.Join(wrap(err), c.Close())
+	}
 	return c, nil
+}
+
+// rounding is a checksum of results that depend on the processor's vector unit.
+// Every rank works out the solvers' small matrices and decisions for itself, so
+// ranks that round differently would part ways.
+func rounding() int {
+	x := make([]float64, 200)
+	var results []byte
+	for i := range x {
+		x[i] = math.Exp(math.Sin(float64(i)))
+		results = binary.LittleEndian.AppendUint64(results, math.Float64bits(kernel.Dot(x[:i+1], x)))
+	}
+	return int(crc32.ChecksumIEEE(results) >> 1)
 }
 
 // Rank returns this rank's number, from 0.
