@@ -5,6 +5,9 @@ import "math"
 const (
 	unit = 0x1p-53   // the unit roundoff
 	tiny = 0x1p-1022 // the least normal number, which covers 2⁵² underflows
+	// finest is the least relative error that is claimed. It allows for rates
+	// that were rounded when their parts were added up.
+	finest = 64 * unit
 )
 
 // ball is the interval hi + lo ± err. Its centre has twice the digits of a
@@ -75,7 +78,7 @@ func (a ball) least() float64 {
 // rounded returns the nearest float64 and its distance from the truth. The
 // factor covers the rounding of the radii.
 func (a ball) rounded() (value, err float64) {
-	return a.hi, orInf(a.err*(1+0x1p-20) + 4*unit*math.Abs(a.hi))
+	return a.hi, orInf(a.err*(1+0x1p-20) + finest*math.Abs(a.hi))
 }
 
 // better returns the smaller of two balls that hold the same number.

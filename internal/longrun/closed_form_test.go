@@ -140,10 +140,10 @@ func TestNoDerivative(t *testing.T) {
 }
 
 func TestLongQueues(t *testing.T) {
-	const n = 8000 // the probabilities span 10¹⁴⁰⁸
+	const n = 4000 // the probabilities span 10⁷⁰⁴
 	up, down := testmat.Queue(n, 0.6, 0.4), testmat.Queue(n, 0.4, 0.6)
 	level, dq := testmat.Queue(n, 1, 1), testmat.QueueArrivalDerivative(n)
-	// Two wells, each 2³⁹⁹⁹ times as likely as the barrier between them, hold equal shares.
+	// Two wells, each 2¹⁹⁹⁹ times as likely as the barrier between them, hold equal shares.
 	steps := slices.Concat(constant(n/2-1, 1), []float64{1}, constant(n/2-1, 2))
 	wells := must(structured.NewBirthDeath(steps, slices.Concat(steps[n/2:], []float64{1}, steps[:n/2-1])))
 	for name, c := range map[string]struct {

@@ -179,7 +179,7 @@ func (d *driver) solve(c chain) error {
 		case (previous < math.Inf(1) || d.heavy) && math.Abs(o.value) <= o.err && o.err <= o.negligible:
 			d.best, d.direct = o, !d.iterated
 			return nil
-		case o.err <= 4.001*unit*math.Abs(o.value):
+		case o.err <= 1.001*finest*math.Abs(o.value):
 			return fmt.Errorf("%w: it is below the rounding of a float64", fault.ErrAccuracy)
 		case !d.harder(goal/o.err, o.err < previous/2):
 			return d.outOfReach()

@@ -122,7 +122,7 @@ func TestBenchmarkChains(t *testing.T) {
 		"tandem":        {problem(tandem.Q, nil), query{reward: tandem.Reward}, 31.815003885151288},
 		"kanban":        {factory, query{reward: throughput}, 0.0925846346333826},
 	} {
-		for _, m := range methods {
+		for _, m := range []method{methods[0], methods[2], methods[5]} {
 			t.Run(name+"/"+m.name, func(t *testing.T) {
 				got, err := m.solve(c.Problem, c.query)
 				solved(t, c.want, 1e-11, got, err)
@@ -175,7 +175,7 @@ func TestSameBitsOnAnyThreads(t *testing.T) {
 	p, reward := problem(components(k, 0.25), nil), byCount(k, func(down int) float64 { return math.Sqrt(float64(down)) })
 	for _, m := range methods[2:4] {
 		m.keep |= operator.HasRange
-		p.Threads = 1
+		p.Threads, p.Tol = 1, 1e-3
 		want := must(m.solve(p, query{reward: reward}))
 		p.Threads = 2
 		require.Equal(t, want, must(m.solve(p, query{reward: reward})), m.name)

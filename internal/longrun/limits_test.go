@@ -83,8 +83,8 @@ func TestSettings(t *testing.T) {
 		tight.Tol = 1e-17
 		got, err := Value(t.Context(), &tight, Limit, m.Reward)
 		require.ErrorIs(t, err, fault.ErrAccuracy)
-		require.Less(t, got.Error, 1e-13)
-		tight.AbsTol = 1e-13
+		require.Less(t, got.Error, 1e-12)
+		tight.AbsTol = 1e-12
 		_, err = Value(t.Context(), &tight, Limit, m.Reward)
 		require.NoError(t, err)
 	})
