@@ -1,6 +1,7 @@
 package arnoldi
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -19,10 +20,6 @@ type Settings struct {
 	// Length is the most steps that the basis holds, 30 by default. The basis
 	// takes Length+1 vectors.
 	Length int
-	// Depth is the number of latest vectors against which a new one is
-	// orthogonalised, all by default. With fewer, the decomposition still holds,
-	// H is banded and V is only locally orthogonal.
-	Depth int
 	// Threads caps the goroutines at work; the default is GOMAXPROCS.
 	Threads int
 }
@@ -36,10 +33,10 @@ type Decomposition struct {
 	ranged operator.RangeApplier // nil unless op offers it
 	group  ranks.Group
 
-	n, order               int // local and global length of a vector
-	length, depth, threads int
-	steps                  int
-	invariant              bool
+	n, order        int // local and global length of a vector
+	length, threads int
+	steps           int
+	invariant       bool
 
 	// Vector j is scale[j] times basis[j·stride:][:n], so no pass is spent on
 	// normalising it.
@@ -75,7 +72,7 @@ func (d *Decomposition) Start(a operator.LinearOperator, v []float64, s *Setting
 	if err := d.group.Agree(check(a, v, set)); err != nil {
 		return 0, err
 	}
-	if err := d.group.Same("Length or Depth", float64(set.Length), float64(set.Depth)); err != nil {
+	if err := d.group.Same("Length", float64(set.Length)); err != nil {
 		return 0, err
 	}
 	d.bind(a, set)
@@ -100,8 +97,8 @@ func check(a operator.LinearOperator, v []float64, s Settings) error {
 	if len(v) != a.Dim() {
 		return fault.Invalid("the starting vector has length %d, the operator has order %d", len(v), a.Dim())
 	}
-	if s.Length < 0 || s.Depth < 0 || s.Threads < 0 {
-		return fault.Invalid("Length, Depth and Threads must not be negative: %+v", s)
+	if s.Length < 0 || s.Threads < 0 {
+		return fault.Invalid("Length and Threads must not be negative: %+v", s)
 	}
 	return nil
 }
@@ -114,14 +111,7 @@ func (d *Decomposition) bind(a operator.LinearOperator, s Settings) {
 	}
 	d.n = a.Dim()
 	d.order = int(min(d.group.Sum(float64(d.n)), math.MaxInt32))
-	d.length, d.depth, d.threads = s.Length, s.Depth, s.Threads
-	if d.length == 0 {
-		d.length = defaultLength
-	}
-	if d.depth == 0 || d.length >= d.order {
-		d.depth = d.length
-	}
-	d.length = min(d.length, d.order)
+	d.length, d.threads = min(cmp.Or(s.Length, defaultLength), d.order), s.Threads
 
 	// An odd number of cache lines keeps the vectors out of each other's sets.
 	d.stride = 8 * ((d.n+7)/8 | 1)

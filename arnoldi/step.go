@@ -25,7 +25,6 @@ const (
 // step appends column j of H and vector j+1.
 func (d *Decomposition) step(ctx context.Context) error {
 	j := d.steps
-	first := max(0, j+1-d.depth)
 	w := d.vector(j + 1)
 	if !d.group.Distributed() && ctx.Err() != nil {
 		return ctx.Err()
@@ -33,7 +32,7 @@ func (d *Decomposition) step(ctx context.Context) error {
 	if d.ranged == nil {
 		d.op.Apply(w, d.vector(j))
 	}
-	dots, overlaps, cancelled := d.runProject(first, d.ranged != nil, ctx.Err())
+	dots, overlaps, cancelled := d.runProject(d.ranged != nil, ctx.Err())
 	if cancelled {
 		return d.group.Agree(ctx.Err())
 	}
@@ -54,21 +53,21 @@ func (d *Decomposition) step(ctx context.Context) error {
 			return nil
 		}
 		exponent = rescale(w, largest)
-		dots, overlaps, _ = d.runProject(first, false, nil)
+		dots, overlaps, _ = d.runProject(false, nil)
 	}
-	for i := first; i < j; i++ {
-		d.gram[j*(d.length+1)+i] = overlaps[i-first] * d.scale[i] * d.scale[j]
+	for i := range j {
+		d.gram[j*(d.length+1)+i] = overlaps[i] * d.scale[i] * d.scale[j]
 	}
 
 	size := math.Ldexp(math.Sqrt(dots[len(dots)-1])*d.scale[j], exponent) // ‖A·vⱼ‖
-	left := d.subtract(first, dots, size)
+	left := d.subtract(dots, size)
 	if left < cancellation && left > 0 {
-		if left < noise && d.onlyRounding(first) {
+		if left < noise && d.onlyRounding() {
 			left = 0
 		} else {
 			size *= left
-			dots, _, _ = d.runProject(first, false, nil)
-			if left = d.subtract(first, dots, size); left < cancellation {
+			dots, _, _ = d.runProject(false, nil)
+			if left = d.subtract(dots, size); left < cancellation {
 				left = 0
 			}
 		}
@@ -89,40 +88,40 @@ func (d *Decomposition) breakDown() {
 }
 
 // subtract scales the new vector w to unit length, removes its projection on
-// vectors first to j, adds size times the coefficients to column j of H, and
+// vectors 0 to j, adds size times the coefficients to column j of H, and
 // returns the length of what is left. With the Gram matrix I + G of those
 // vectors, the coefficients are (I − G)·Vᵀw, which is exact to first order in G.
-func (d *Decomposition) subtract(first int, dots []float64, size float64) float64 {
+func (d *Decomposition) subtract(dots []float64, size float64) float64 {
 	j := d.steps
-	k := j + 1 - first
+	k := j + 1
 	alpha := 1 / math.Sqrt(dots[k])
 	coef := d.coef[:k]
 	for i := range coef {
-		dots[i] *= alpha * d.scale[first+i]
+		dots[i] *= alpha * d.scale[i]
 		coef[i] = dots[i]
-		for l, g := range d.gram[(first+i)*(d.length+1)+first:][:i] {
+		for l, g := range d.gram[i*(d.length+1):][:i] {
 			coef[i] -= g * dots[l]
 			coef[l] -= g * dots[i]
 		}
 	}
-	column := d.Column(j)[first:]
+	column := d.Column(j)
 	for i, c := range coef {
 		column[i] += size * c
-		coef[i] = -c * d.scale[first+i]
+		coef[i] = -c * d.scale[i]
 	}
-	d.update = updatePass{d: d, dst: d.vector(j + 1), alpha: alpha, coef: coef, first: first}
+	d.update = updatePass{d: d, dst: d.vector(j + 1), alpha: alpha, coef: coef}
 	return d.runUpdate(j + 1)
 }
 
 // onlyRounding reports whether every entry of the new vector is within the
 // rounding of the terms just subtracted from it. A test of its norm alone would
 // also discard a weak but exact coupling, which may dominate later.
-func (d *Decomposition) onlyRounding(first int) bool {
+func (d *Decomposition) onlyRounding() bool {
 	exact := false
 	for i, w := range d.vector(d.steps + 1) {
 		terms := 0.0
 		for l, c := range d.update.coef {
-			terms += math.Abs(c * d.basis[(first+l)*d.stride+i])
+			terms += math.Abs(c * d.basis[l*d.stride+i])
 		}
 		if exact = math.Abs(w) > noise*terms; exact {
 			break
@@ -132,11 +131,11 @@ func (d *Decomposition) onlyRounding(first int) bool {
 }
 
 // projectPass forms the new vector w, if asked, and the inner products of w and
-// of the newest basis vector with count vectors from first on, the last being w.
+// of the newest basis vector with the first count vectors, the last being w.
 type projectPass struct {
-	d            *Decomposition
-	first, count int
-	product      bool
+	d       *Decomposition
+	count   int
+	product bool
 }
 
 func (p *projectPass) Do(lo, hi int) {
@@ -146,14 +145,14 @@ func (p *projectPass) Do(lo, hi int) {
 		d.ranged.ApplyRange(w, u, lo, hi)
 	}
 	out := d.partial[lo/kernel.Chunk*2*p.count:][:2*p.count]
-	kernel.Dots2(out[:p.count], out[p.count:], d.basis[p.first*d.stride+lo:], d.stride, w[lo:hi], u[lo:hi])
+	kernel.Dots2(out[:p.count], out[p.count:], d.basis[lo:], d.stride, w[lo:hi], u[lo:hi])
 }
 
 // runProject returns the two sets of inner products, and whether some rank has
 // a reason to stop: the flag travels with the sums and so costs no reduction.
-func (d *Decomposition) runProject(first int, product bool, reason error) (dots, overlaps []float64, stop bool) {
-	k := d.steps + 2 - first
-	d.project = projectPass{d: d, first: first, count: k, product: product}
+func (d *Decomposition) runProject(product bool, reason error) (dots, overlaps []float64, stop bool) {
+	k := d.steps + 2
+	d.project = projectPass{d: d, count: k, product: product}
 	d.team.Run(d.n, &d.project)
 	sums := d.sums[:2*k+1]
 	d.addChunks(sums[:2*k])
@@ -175,20 +174,19 @@ func (d *Decomposition) addChunks(sums []float64) {
 	}
 }
 
-// updatePass sets dst = alpha·dst + Σ coef[i]·(stored vector first+i) and measures it.
+// updatePass sets dst = alpha·dst + Σ coef[i]·(stored vector i) and measures it.
 type updatePass struct {
 	d     *Decomposition
 	dst   []float64
 	alpha float64
 	coef  []float64
-	first int
 }
 
 func (p *updatePass) Do(lo, hi int) {
 	d := p.d
 	out := d.partial[lo/kernel.Chunk*3:][:3]
 	dst := p.dst[lo:hi]
-	kernel.Combine(dst, p.alpha, p.coef, d.basis[p.first*d.stride+lo:], d.stride)
+	kernel.Combine(dst, p.alpha, p.coef, d.basis[lo:], d.stride)
 	norms := kernel.Flush(dst, tiny)
 	out[0], out[1], out[2] = norms.SumSquares, norms.SumAbs, norms.MaxAbs
 }
@@ -196,7 +194,8 @@ func (p *updatePass) Do(lo, hi int) {
 // runUpdate runs the update pass on vector j, records its scale and norms, and
 // returns its stored length.
 func (d *Decomposition) runUpdate(j int) float64 {
-	d.team.Run(d.n, &d.update)
+	// The part of the basis that the projection read last is still in cache.
+	d.team.RunBackward(d.n, &d.update)
 	sums := d.sums[:3]
 	d.addChunks(sums)
 	d.group.SumAll(sums[:2])

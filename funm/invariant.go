@@ -31,10 +31,13 @@ func (s *invariant) solve(basis *arnoldi.Decomposition, c *restart.Cycle, beta f
 	m := c.Len()
 	s.h, s.signs, s.y = resize(s.h, m*m), resize(s.signs, m*m), resize(s.y, m)
 	rounding := 0.0
-	for trial := range 4 {
+	for trial := range 5 {
 		ranks.Group{}.Signs(s.signs, uint64(trial))
 		for i, sign := range s.signs {
-			if trial == 1 {
+			switch trial {
+			case 1:
+				sign = 1
+			case 2:
 				sign = math.Copysign(1, c.At(i/m, i%m))
 			}
 			s.h[i] = tau * c.At(i/m, i%m) * (1 + float64(min(trial, 1))*8*eps*sign)

@@ -24,7 +24,9 @@ type march struct {
 
 	exponent  int
 	slices    int
+	span, longest float64 // the time left, and the most that the next slice may take
 	tol       float64 // of this pass
+	left      float64 // the part of it not yet shared out
 	floor     float64 // AbsTol in the state's scale
 	reference float64 // the norm to which the slice's error is relative
 	rightmost float64 // Ritz value of the slice before
@@ -96,7 +98,7 @@ func (m *march) run(ctx context.Context, forcing float64) error {
 	w, p := m.w, &m.problem
 	u := w.x[:m.system.n]
 	*p = restart.Problem{Op: &m.system, X: w.x, Arnoldi: w.shape(len(w.x)), Judge: m}
-	m.exponent, m.slices, m.rightmost = 0, 0, 0
+	m.exponent, m.slices, m.rightmost, m.left, m.longest = 0, 0, 0, 1, 1
 	norm, drift, rounding := w.group.Norm2(u), 0.0, 0.0
 	if math.IsInf(norm, 0) {
 		return errOverflow
@@ -119,7 +121,8 @@ func (m *march) run(ctx context.Context, forcing float64) error {
 		norm, drift = math.Ldexp(norm, -e), math.Ldexp(drift, -e)
 		m.balance(now)
 
-		p.Span = 1 - now
+		m.span = 1 - now
+		p.Span = min(m.span, m.longest)
 		s, err := m.advance(ctx)
 		if err != nil {
 			return err
@@ -127,19 +130,20 @@ func (m *march) run(ctx context.Context, forcing float64) error {
 		w.result.Cycles += s.Cycles
 		p.Hint = s.Hint
 		if s.Length == 0 {
-			if failures++; failures > 12 {
+			if failures++; failures > 40 {
 				return fmt.Errorf("%w: the restarts converge on no slice; raise Restart", fault.ErrAccuracy)
 			}
 			continue
 		}
-		failures = 0
+		failures, m.longest = 0, 1.5*m.longest
 		before := math.Ldexp(size, -e)
 		norm = w.group.Norm2(u)
 		growth := m.growth(s, norm/before)
 		drift = drift*growth + s.Truncation*max(1, growth) + s.Rounding
-		if now += s.Length; s.Length == p.Span {
+		if now += s.Length; s.Length == m.span {
 			now = 1
 		}
+		m.left -= m.share(s.Length)
 		m.slices++
 		w.result.Slices++
 		w.result.Nodes, w.fraction = max(w.result.Nodes, s.Nodes), now
@@ -196,17 +200,29 @@ func (m *march) growth(s restart.Slice, solution float64) float64 {
 	return min(max(solution, math.Exp(rate*s.Length)), math.MaxFloat64)
 }
 
+// share returns a slice's part of the tolerance.
+func (m *march) share(tau float64) float64 {
+	return m.left * restart.Share(tau/m.span, m.slices)
+}
+
 // Allowance implements [restart.Judge].
 func (m *march) Allowance(tau float64, _ []restart.Sample) (truncation, rounding float64) {
-	share := restart.Share(tau, m.slices)
+	share := m.share(tau)
 	return share * max(m.tol*m.reference, m.floor), share * max(m.tol/2, m.floor)
 }
 
-// Review implements [restart.Judge]. It holds the error to the norm at the end
-// of the slice, if that is the smaller: an error may grow with the solution.
-func (m *march) Review(tau float64, x []float64, truncation float64) restart.Verdict {
-	norm := min(max(m.w.group.Norm2(x[:m.system.n]), 1e-8), 1)
-	if truncation <= 2*restart.Share(tau, m.slices)*max(m.tol*norm, m.floor) {
+// Review implements [restart.Judge]. It holds the errors to the norm at the end of
+// the slice, if that is the smaller, and so keeps a slice from decaying into its
+// own rounding.
+func (m *march) Review(tau float64, x []float64, truncation, rounding float64) restart.Verdict {
+	norm := min(m.w.group.Norm2(x[:m.system.n]), 1)
+	fromRest := m.slices == 0 && len(m.system.terms) > 0
+	if norm < 1e-3 && !fromRest && rounding > max(m.tol*norm, m.floor)/256 {
+		m.longest = tau / 4
+		return restart.Veto
+	}
+	norm = max(norm, 1e-8)
+	if truncation <= 2*m.share(tau)*max(m.tol*norm, m.floor) {
 		return restart.Accept
 	}
 	m.reference = norm

@@ -108,9 +108,7 @@ func (r *storedRows) products() (mul [2]func(dst, x []float64, lo, hi int)) {
 		mul[transposed] = func(dst, x []float64, lo, hi int) { kernel.Combine(dst[lo:hi], 0, x, r.val[lo:], r.n) }
 		return mul
 	}
-	var packed, packedTranspose sparse.Matrix
-	packed.Set(r.n, r.n, r.ptr, r.col, r.val)
-	packedTranspose.SetTranspose(r.n, r.n, r.ptr, r.col, r.val)
+	packed, packedTranspose := sparse.New(r.n, r.n, r.ptr, r.col, r.val), sparse.NewTranspose(r.n, r.n, r.ptr, r.col, r.val)
 	mul[plain], mul[transposed] = packed.MulRange, packedTranspose.MulRange
 	return mul
 }

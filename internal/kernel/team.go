@@ -31,9 +31,10 @@ type Job interface {
 // Start to Stop. The zero value runs jobs on the caller alone. A Team serves
 // one goroutine at a time, and allocates nothing once it has been used.
 type Team struct {
-	job     Job
-	n       int
-	helpers int
+	job      Job
+	n        int
+	backward bool
+	helpers  int
 
 	left     atomic.Int64 // chunks of the job that nobody has claimed
 	pending  atomic.Int64 // chunks of the job that are not finished
@@ -80,14 +81,17 @@ func (t *Team) Stop() {
 }
 
 // Run does the job on every chunk of [0, n) and returns when all are finished.
-func (t *Team) Run(n int, job Job) {
+func (t *Team) Run(n int, job Job) { t.run(n, job, false) }
+
+// RunBackward is Run from the last chunk to the first.
+func (t *Team) RunBackward(n int, job Job) { t.run(n, job, true) }
+
+func (t *Team) run(n int, job Job, backward bool) {
+	t.job, t.n, t.backward = job, n, backward
 	if t.helpers == 0 {
-		for lo := 0; lo < n; lo += Chunk {
-			job.Do(lo, min(lo+Chunk, n))
-		}
+		t.do(0, Chunks(n))
 		return
 	}
-	t.job, t.n = job, n
 	t.pending.Store(int64(Chunks(n)))
 	t.left.Store(int64(Chunks(n)))
 	t.rouse()
@@ -117,11 +121,19 @@ func (t *Team) work() {
 		if !t.left.CompareAndSwap(left, left-take) {
 			continue
 		}
-		first := Chunks(t.n) - int(left)
-		for c := first; c < first+int(take); c++ {
-			t.job.Do(c*Chunk, min((c+1)*Chunk, t.n))
-		}
+		t.do(Chunks(t.n)-int(left), int(take))
 		t.pending.Add(-take)
+	}
+}
+
+// do works on count chunks, from the one that comes in the given place.
+func (t *Team) do(place, count int) {
+	for c := place; c < place+count; c++ {
+		lo := c * Chunk
+		if t.backward {
+			lo = (Chunks(t.n) - 1 - c) * Chunk
+		}
+		t.job.Do(lo, min(lo+Chunk, t.n))
 	}
 }
 

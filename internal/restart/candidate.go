@@ -59,7 +59,7 @@ func (e *Engine) converges(tau float64) bool {
 
 // enter makes c a candidate of length tau if the first cycle allows it.
 func (e *Engine) enter(c *candidate, tau float64) bool {
-	c.rule.reset(tau, 1)
+	c.rule.reset(tau, 1, e.nodes)
 	c.rounding = 0
 	c.end = zeros(c.end, len(e.p.Probes))
 	if !e.feed(c) {
@@ -93,6 +93,9 @@ func (e *Engine) feed(c *candidate) bool {
 	first := &e.cycles[0]
 	inevitable := eps * e.beta * (64*first.norms[0] + c.rule.tau*first.activity[0])
 	_, allowed := e.p.Judge.Allowance(c.rule.tau, nil)
+	if k == 0 && !e.basis.Invariant() && e.shift == 0 {
+		allowed /= 4 // later cycles will add theirs
+	}
 	return c.rounding <= max(allowed, 8*inevitable)
 }
 
@@ -110,7 +113,7 @@ func (e *Engine) settle() {
 		if c.truncation = e.truncation(c.rule.tau, allowed); !(c.truncation <= allowed) {
 			continue
 		}
-		verdict := e.p.Judge.Review(c.rule.tau, c.x, c.truncation)
+		verdict := e.p.Judge.Review(c.rule.tau, c.x, c.truncation, c.rounding)
 		if verdict == Veto {
 			vetoed = i + 1
 		} else if verdict == Accept || e.basis.Invariant() {

@@ -7,8 +7,9 @@ import (
 
 const (
 	eps = 0x1p-52
-	// maxNodes caps a rule; a slice that needs more is cut shorter.
-	maxNodes = 2000
+	// A rule may have between these numbers of nodes, the more the longer the
+	// vectors beside which its cost is felt. A slice that needs more is cut shorter.
+	fewNodes, manyNodes = 512, 2048
 	// horizon is how far left e^z has fallen below rounding.
 	horizon = 42.0
 	// leftmost keeps e^z, and the factors that offset it, within range.
@@ -24,6 +25,7 @@ const (
 // cycle to the next and the earlier cycles' factor at its nodes can be kept.
 type contour struct {
 	tau, early  float64
+	limit       float64 // on the number of nodes
 	a, c        float64
 	step, reach float64 // of θ
 
@@ -35,8 +37,8 @@ type contour struct {
 	stale   bool // the shape has changed since the nodes were laid
 }
 
-func (q *contour) reset(tau, early float64) {
-	q.tau, q.early = tau, early
+func (q *contour) reset(tau, early, limit float64) {
+	q.tau, q.early, q.limit = tau, early, limit
 	q.a, q.c, q.step = 2, 1.0/8, 0.3
 	q.reach = math.Sqrt((horizon/early + q.a) / q.c)
 	q.stale = true
@@ -44,7 +46,7 @@ func (q *contour) reset(tau, early float64) {
 
 func (q *contour) end() float64 { return q.a - q.c*q.reach*q.reach }
 
-func (q *contour) affordable() bool { return q.reach/q.step <= maxNodes && q.a < -leftmost }
+func (q *contour) affordable() bool { return q.reach/q.step <= q.limit && q.a < -leftmost }
 
 func (q *contour) flatten() { q.c, q.stale = q.c/2, true }
 

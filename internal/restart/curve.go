@@ -57,7 +57,7 @@ func (e *Engine) Sample(times []float64, out []Sample, rounding []float64) {
 func (e *Engine) gather(tau float64) float64 {
 	c, u := &e.curve, &e.update
 	q := &c.rule
-	q.reset(tau, earliest)
+	q.reset(tau, earliest, 4*manyNodes)
 	rounding := 0.0
 	for k := 0; k < len(e.cycles); k++ {
 		cycle := &e.cycles[k]

@@ -14,9 +14,8 @@ import (
 // eigenvalues, because their rounding is of the size of its largest entry,
 // which on a stiff problem swamps the slow modes.
 type Cycle struct {
-	m    int
-	band int       // entries of a row from the diagonal on that may be non-zero
-	h    []float64 // (m+1)×m, by rows
+	m int
+	h []float64 // (m+1)×m, by rows
 	// Ritz holds the eigenvalues of H, one of each conjugate pair.
 	Ritz []complex128
 	work []float64
@@ -40,16 +39,13 @@ func (c *Cycle) At(i, j int) float64 { return c.h[i*c.m+j] }
 // QR iteration converged.
 func (c *Cycle) Load(d *arnoldi.Decomposition, scale float64) bool {
 	m := d.Len()
-	c.m, c.band, c.logGamma = m, 1, 0
+	c.m, c.logGamma = m, 0
 	c.h = zeros(c.h, (m+1)*m)
 	largest := math.SmallestNonzeroFloat64
 	for j := range m {
 		for i, v := range d.Column(j) {
-			if v != 0 {
-				c.h[i*m+j] = scale * v
-				c.band = max(c.band, j-i+1)
-				largest = max(largest, math.Abs(scale*v))
-			}
+			c.h[i*m+j] = scale * v
+			largest = max(largest, math.Abs(scale*v))
 		}
 		c.logGamma += math.Log(c.At(j+1, j))
 	}
@@ -102,7 +98,7 @@ func (r *Resolvent) Solve(c *Cycle, tau float64, nodes []complex128) {
 		if i > 0 {
 			inverse = 1 / (tau * c.At(i, i-1))
 		}
-		coef := r.coef[:min(c.band, m-i)]
+		coef := r.coef[:m-i]
 		for j := range coef {
 			coef[j] = -tau * c.At(i, i+j)
 		}

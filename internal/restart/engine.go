@@ -17,6 +17,7 @@ import (
 	"github.com/sojourn-go/sojourn/arnoldi"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
+	"github.com/sojourn-go/sojourn/internal/ranks"
 	"github.com/sojourn-go/sojourn/operator"
 )
 
@@ -36,7 +37,7 @@ type Judge interface {
 	// values at its end are given where known, and are nil otherwise.
 	Allowance(tau float64, end []Sample) (truncation, rounding float64)
 	// Review looks at a slice that has converged to x within its allowance.
-	Review(tau float64, x []float64, truncation float64) Verdict
+	Review(tau float64, x []float64, truncation, rounding float64) Verdict
 	// Spent is told of products as they are made; an error ends the slice.
 	Spent(products int) error
 }
@@ -51,12 +52,11 @@ const (
 	Veto           // drop this length and all longer ones
 )
 
-// Share returns the part of a whole solve's allowance that goes to its slice
-// number k, from 0, which covers the given fraction of the time. Half goes by
-// time and half by number, so that short early slices are not starved; the
-// shares sum to at most 1.
+// Share returns the part of what is left of a solve's allowance that goes to its
+// slice number k, from 0, which covers the given fraction of the time left. Most
+// goes by time and some by number, so that short early slices are not starved.
 func Share(fraction float64, k int) float64 {
-	return fraction/2 + 4/(float64(k+8)*float64(k+9))
+	return 0.8*min(fraction, 1) + 1.6/float64(k+8)/(1+float64(k)/32)
 }
 
 // Problem is one slice's work.
@@ -109,6 +109,7 @@ type Engine struct {
 	p     *Problem
 	basis arnoldi.Decomposition
 	beta  float64 // ‖X‖₂
+	nodes float64 // the most in a candidate's rule
 	shift float64 // σ if the basis is that of (σI − A)⁻¹, else 0
 
 	cycles   []Cycle
@@ -149,6 +150,7 @@ func (e *Engine) Basis() *arnoldi.Decomposition { return &e.basis }
 func (e *Engine) start(op operator.LinearOperator) (err error) {
 	e.cycles, e.live, e.best = e.cycles[:0], e.live[:0], nil
 	e.residual.reset()
+	e.nodes = min(max(ranks.Of(op).Max(float64(op.Dim()))/8, fewNodes), manyNodes)
 	if e.stop == nil {
 		e.stop = e.afterStep
 	}

@@ -93,7 +93,7 @@ func inspectByProducts(a operator.LinearOperator, generator bool) (float64, erro
 	product := func() error {
 		a.Apply(y, x)
 		if group.Any(!(kernel.Measure(y).SumAbs <= math.MaxFloat64)) {
-			return fmt.Errorf("%w in a product of the operator", fault.ErrNotFinite)
+			return errProduct
 		}
 		return nil
 	}

@@ -17,8 +17,10 @@ type krylov struct {
 	p       *pass
 	engine  restart.Engine
 	problem restart.Problem
-	level   float64 // for the candidate last asked about
-	cost    float64 // of a step
+	// For the candidate last asked about:
+	suggested, allowed float64
+	noise              float64 // truncation that rounding would hide
+	cost               float64 // of a step
 
 	inside    []restart.Sample
 	roundings []float64
@@ -26,7 +28,7 @@ type krylov struct {
 }
 
 func (k *krylov) prepare(p *pass, span float64) *restart.Problem {
-	k.p = p
+	k.p, k.noise = p, 0
 	r := &k.problem
 	*r = restart.Problem{
 		Op: p.op, X: p.x, Probes: r.Probes[:0], Span: span, Hint: p.hint,
@@ -40,7 +42,9 @@ func (k *krylov) prepare(p *pass, span float64) *restart.Problem {
 			r.Probes = append(r.Probes, p.outputs[i].weights)
 		}
 	} else if p.outputs[0].integral {
-		r.Integral = p.integral
+		if r.Integral = p.integral; r.Integral == nil {
+			r.Integral = []float64{} // an empty rank's
+		}
 	}
 	k.cost = p.arnoldiCost(r.Arnoldi)
 	return r
@@ -65,9 +69,9 @@ func (k *krylov) advanceInverted(ctx context.Context, p *pass, span float64) (sl
 	r := k.prepare(p, span)
 	scale := p.plan.scale
 	if scale == 0 {
-		scale = max(1/p.rate, p.now/16)
+		scale = max(1/p.rate, p.now/3)
 	}
-	scale = min(scale, span/7.3)
+	scale = min(scale, span/15.7)
 	solver, _ := operator.As[operator.ShiftedSolver](p.op)
 	factors, err := solver.FactorShifted(1 / scale)
 	if err != nil {
@@ -75,13 +79,14 @@ func (k *krylov) advanceInverted(ctx context.Context, p *pass, span float64) (sl
 	}
 	k.resolvent.Factorization, k.resolvent.n = factors, len(p.x)
 	r.Activity = k.resolvent.accuracy(p, scale)
+	k.noise = 500 * eps * p.norm(p.x)
 	s, err := k.engine.AdvanceInverted(ctx, r, &k.resolvent, 1/scale)
 	k.resolvent.Factorization = nil
 	if err != nil {
 		return slice{}, err
 	}
 	if p.plan.scale = scale / 4; s.Length > 0 {
-		p.plan.scale = max(scale, (p.now+s.Length)/16)
+		p.plan.scale = max(scale, (p.now+s.Length)/3)
 	}
 	s.Hint = 0
 	return k.report(s), nil
@@ -126,20 +131,56 @@ func (k *krylov) Allowance(tau float64, end []restart.Sample) (truncation, round
 			return end[o].Value, end[o].Integral
 		})
 	}
-	k.level = p.levelFor(suggested)
-	rounding = k.level
-	if p.level == 0 && p.now < p.end()/64 {
-		rounding = max(rounding, p.c.settings.Tol/256) // the values say little yet
+	k.suggested = suggested
+	level := p.levelFor(suggested, tau)
+	k.allowed = p.share(tau, level)
+	// Rounding is spent before a slice's values are known, so it goes by the trend.
+	if p.level == 0 {
+		level = max(level, min(p.trend.at(p.end()), p.c.settings.Tol/64))
 	}
-	return p.share(tau) * k.level / 3, p.share(tau) * rounding / 3
+	// A stiff slice leaves noise that the next must resolve all over again, unless
+	// it is well below what that one is allowed.
+	truncation = k.allowed
+	if p.rate*tau > 500 && p.end()-p.now > 5*tau && (end != nil || p.vector != nil) {
+		truncation /= 128
+	}
+	return max(truncation, k.noise), 2 * p.share(tau, level)
 }
 
 // Review implements [restart.Judge].
-func (k *krylov) Review(tau float64, x []float64, _ float64) restart.Verdict {
-	if p := k.p; p.windowed && !p.window.admits(x, tau, p.share(tau)*k.level/3+eps*eps) {
+func (k *krylov) Review(tau float64, x []float64, truncation, rounding float64) restart.Verdict {
+	p := k.p
+	if p.windowed && !p.window.admits(x, tau, max(k.allowed, rounding/16)+truncation) {
 		return restart.Veto
 	}
+	p.expected = max(p.expected, k.suggested)
+	p.trend.add(p.now+tau, k.suggested)
 	return restart.Accept
+}
+
+// trend extrapolates the suggested level as a power of time.
+type trend struct{ time, level, power float64 }
+
+func (t *trend) add(time, level float64) {
+	if time < 1.5*t.time {
+		return
+	}
+	if t.power = math.Inf(1); t.level > 0 {
+		t.power = max(math.Log(level/t.level)/math.Log(time/t.time), 0)
+	}
+	t.time, t.level = time, level
+}
+
+// at returns the level at the given time, or +Inf if there is no telling yet.
+func (t *trend) at(time float64) float64 {
+	if t.level == 0 || math.IsInf(t.power, 1) {
+		return math.Inf(1)
+	}
+	power := t.power
+	if 8*t.time > time { // growth levels off, and here a wrong guess costs most
+		power /= 2
+	}
+	return t.level * math.Pow(time/t.time, power)
 }
 
 // Spent implements [restart.Judge].
@@ -176,5 +217,5 @@ func (r *resolvent) accuracy(p *pass, scale float64) float64 {
 	for i := range r.sum[:n] {
 		r.sum[i]--
 	}
-	return math.Min(8*kernel.Measure(r.sum[:n]).MaxAbs/eps, 1/eps)
+	return math.Min(2*kernel.Measure(r.sum[:n]).MaxAbs/eps, 1/eps)
 }

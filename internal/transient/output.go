@@ -21,7 +21,9 @@ type output struct {
 	// derivative; near is the greatest on states that have held probability.
 	largest, derived, near float64
 	signed                 bool
-	unit                   float64 // backward, the reward is unit times x
+	// Over a time t, a unit error in x earns at most lasting·t + spike.
+	lasting, spike float64
+	unit           float64 // backward, the reward is unit times x
 
 	sum, size float64 // the integral so far, and of the terms' magnitude
 	last      float64 // weightsᵀx at the end of the last slice
@@ -56,6 +58,7 @@ func (p *pass) defineOutputs() {
 			o.largest, o.signed = r.largest, r.signed
 			o.derived = group.Max(kernel.Measure(r.Derivative).MaxAbs)
 		}
+		o.lasting = math.Inf(1)
 		o.signed = o.signed || p.direction != nil
 	}
 	p.balance = 1
@@ -89,10 +92,7 @@ func (p *pass) suggest(tau float64, at func(o int) (value, integral float64)) fl
 	level, left := math.Inf(1), max(p.end()-p.now-tau, 0)
 	for i := range p.outputs {
 		o := &p.outputs[i]
-		gain := p.gain(o)
-		if o.timed {
-			gain *= p.end()
-		}
+		gain := p.reach(o, p.end())
 		value, integral := at(i)
 		value *= o.unit
 		switch {
@@ -108,6 +108,27 @@ func (p *pass) suggest(tau float64, at func(o int) (value, integral float64)) fl
 		}
 	}
 	return level
+}
+
+// admits reports whether a slice of length tau, which ends in x with the outputs
+// at end, has kept within the window.
+func (p *pass) admits(x []float64, tau float64, end []sample) bool {
+	if !p.windowed {
+		return true
+	}
+	suggested := p.suggest(tau, func(o int) (float64, float64) { return end[o].value, end[o].integral })
+	return p.window.admits(x, tau, p.share(tau, p.levelFor(suggested, tau)))
+}
+
+// expect sets what the outputs at time 0 suggest.
+func (p *pass) expect() {
+	p.expected = p.suggest(0, func(o int) (float64, float64) {
+		if p.backward || p.vector != nil || p.direction != nil {
+			return 0, 0
+		}
+		values := p.rewards[o].Values
+		return p.c.atStart(func(i int) float64 { return values[i] }).Value / 4, 0
+	})
 }
 
 // record books a slice that passed taken times, from number done on.
@@ -130,15 +151,9 @@ func (p *pass) record(s slice, done, taken int) {
 				value, size = o.sum+at.integral*o.unit, o.size+size
 			}
 			bound, rounding := b.bound, b.rounding+max(s.rounding, at.rounding)
-			if o.timed {
-				bound, rounding = b.boundTime+bound*p.offsets[k], b.roundingTime+rounding*p.offsets[k]
-			}
 			e := Estimate{Value: value, Method: method}
-			e.rounding = rounding*p.roundingGain(o) + b.relative*size + 2*eps*math.Abs(value)
-			if math.IsInf(rounding, 0) {
-				e.rounding = rounding
-			}
-			e.Error = e.rounding + bound*p.gain(o)
+			e.rounding = o.effect(p.roundingGain(o), rounding, b.roundingTime+rounding*p.offsets[k]) + b.relative*size + 2*eps*math.Abs(value)
+			e.Error = e.rounding + o.effect(p.gain(o), bound, b.boundTime+bound*p.offsets[k])
 			p.results[(done+k)*len(p.outputs)+i] = p.confine(e, o, p.times[done+k])
 		}
 	}
@@ -185,6 +200,24 @@ func (p *pass) survey() {
 	}
 }
 
+// effect returns what an error in x does to o, given its gain, its size and its
+// integral over time.
+func (o *output) effect(gain, size, overTime float64) float64 {
+	switch {
+	case size == 0 || math.IsInf(size, 0):
+		return size
+	case !o.timed:
+		return gain * size
+	case o.lasting < gain:
+		return min(gain*overTime, o.lasting*overTime+o.spike*size)
+	default:
+		return gain * overTime
+	}
+}
+
+// reach returns the most that a unit error in x at time 0 does to o at time t.
+func (p *pass) reach(o *output, t float64) float64 { return o.effect(p.gain(o), 1, t) }
+
 // extent returns the greatest magnitude that o can have at time t.
 func (p *pass) extent(o *output, t float64) float64 {
 	if o.timed {
@@ -196,7 +229,7 @@ func (p *pass) extent(o *output, t float64) float64 {
 // confine keeps an estimate within what the reward allows.
 func (p *pass) confine(e Estimate, o *output, t float64) Estimate {
 	extent := p.extent(o, t) * (1 + 1e-9) // the initial distribution's slack
-	if e.extent = extent; !o.signed {
+	if e.extent = p.reach(o, t); !o.signed {
 		e.Value = max(e.Value, 0)
 	}
 	if !(math.Abs(e.Value) <= extent && e.Error <= 2*extent) {
@@ -252,7 +285,7 @@ func (p *pass) addToVector(x []float64) {
 		kernel.Combine(p.vector, 1, []float64{p.outputs[0].unit}, x, 0)
 		return
 	}
-	for k, i := range p.window.states[1:] {
+	for k, i := range p.window.states[1:max(p.window.inner, 1)] {
 		p.vector[i] += p.outputs[0].unit * x[k+1]
 	}
 }

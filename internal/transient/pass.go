@@ -48,6 +48,7 @@ type pass struct {
 	windowed bool
 
 	now, hint float64
+	trend     trend
 	slices    int
 	expected  float64 // level suggested by the values so far
 	budget    ledger
@@ -93,13 +94,14 @@ var errOverflow = errors.New("the window overflowed")
 // known.
 func (p *pass) run(ctx context.Context, c *Chain, t task, results []Estimate) error {
 	p.c, p.task, p.results = c, t, results
-	p.now, p.hint, p.slices, p.work, p.expected, p.budget = 0, 0, 0, 0, 0, ledger{}
+	p.now, p.trend, p.hint, p.slices, p.work, p.budget = 0, trend{}, 0, 0, 0, ledger{}
 	if p.covered == nil {
 		p.covered = map[Method]float64{}
 	}
 	clear(p.covered)
 	p.plan = plan{}
 	p.defineOutputs()
+	p.expect()
 	done, err := 0, p.begin()
 	for failures := 0; err == nil && done < len(p.times); {
 		var taken int
@@ -231,21 +233,29 @@ func (p *pass) norm(x []float64) float64 {
 	return p.c.Group.Sum(kernel.Measure(x).SumAbs)
 }
 
-// allowed returns the error in x that a slice of length tau may make by
-// truncation; as much again may leak from the window.
-func (p *pass) allowed(tau float64) float64 { return p.share(tau) * p.levelFor(p.expected) / 3 }
+// allowed returns the error in x that a slice of length tau may make by each of
+// truncation, leaking from the window, and rounding.
+func (p *pass) allowed(tau float64) float64 { return p.share(tau, p.levelFor(p.expected, tau)) }
 
-func (p *pass) share(tau float64) float64 { return restart.Share(tau/p.end(), p.slices) }
+// share returns a slice's third of what is left of the given level.
+func (p *pass) share(tau, level float64) float64 {
+	left := max(level-p.budget.bound-p.budget.rounding, level/16)
+	return left * restart.Share(tau/(p.end()-p.now), p.slices) / 3
+}
 
 // levelFor returns the error allowed in x over the whole pass, given what the
-// values suggest. Early on they may be far below their final size, so there is a
-// floor; if the end is lower still, another pass follows.
-func (p *pass) levelFor(suggested float64) float64 {
+// values at the end of a slice of length tau suggest. Early on they may be far
+// below their final size, so there is a floor; if the end proves lower still,
+// another pass follows.
+func (p *pass) levelFor(suggested, tau float64) float64 {
 	if p.level > 0 {
 		return p.level
 	}
-	tol := p.c.settings.Tol
-	level := min(max(suggested, 1e-9*tol), tol)
+	tol, floor := p.c.settings.Tol, 1e-5
+	if p.now+tau > p.end()/8 {
+		floor = 1e-9
+	}
+	level := min(max(suggested, floor*tol), tol)
 	if len(p.times) > 1 {
 		level /= 16
 	}

@@ -3,6 +3,7 @@ package transient
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/sojourn-go/sojourn/arnoldi"
 	"github.com/sojourn-go/sojourn/internal/fault"
@@ -32,20 +33,25 @@ const (
 // plan is what a pass has learnt about its methods.
 type plan struct {
 	last Method
-	// pace is the latest Krylov slice's work for a unit of time.
-	pace      float64
+	// regret is how much further uniformization would lately have got for Krylov's work.
+	regret    float64
 	abandoned bool // Krylov, for uniformization
 	// scale is 1/σ for the next shift-and-invert slice. Where drift, not
 	// stiffness, limits its slices, that method rests until the time resume.
 	scale, resume float64
 	stalls        int
+	vetoes        int // of uniformization's slices
 }
+
+// stretch returns the factor by which uniformization lengthens its slices. A
+// vetoed one is lost work, so it grows wary where probability travels.
+func (l *plan) stretch() float64 { return 1.1 + 2/(1+float64(l.vetoes)/2) }
 
 func (l *plan) note(p *pass, method Method, s slice, work float64) {
 	l.last = method
 	switch {
 	case method == Krylov && s.length > 0:
-		l.pace = work / s.length
+		l.regret = max(l.regret+s.length*(work/p.uniformCost(s.length)-1), 0)
 	case method == ShiftInvert && s.length < p.now/2 || method == ShiftInvert && s.length == 0:
 		if l.stalls++; l.stalls%3 == 0 {
 			l.scale, l.resume = 0, 4*p.now+fewSteps/p.rate
@@ -86,13 +92,13 @@ func (p *pass) choose(span float64) (Method, error) {
 	case invertible && steps > stiff && p.now >= p.plan.resume:
 		return ShiftInvert, nil
 	}
-	// Krylov gathers speed as fast modes die, so it is left only once it has had
-	// a fair share of what the alternative would cost.
-	if other := p.uniformCost(span); uniform && p.plan.pace*span > 2*other && p.work > other/4 {
+	// Krylov gathers speed as fast modes die, so it is left only once it has lost
+	// a fair share of the time that is left.
+	if uniform && p.plan.regret > span/3 {
 		p.plan.abandoned = true
 		return Uniformization, nil
 	}
-	if dense && p.work > p.denseCost(span) && p.plan.pace*span > 2*p.denseCost(span) {
+	if dense && p.work > 2*p.denseCost(span) && p.now < span {
 		return Dense, nil
 	}
 	return Krylov, nil
@@ -126,14 +132,17 @@ func (p *pass) wantsWindow() bool {
 		return c.n < largestDense && (p.method == Dense || p.method == Auto && (p.positive || c.n <= tinyChain))
 	}
 	states, _ := p.windowLimit()
-	return c.n <= states || c.support != nil && len(c.support) <= states
+	return c.n < states || c.support != nil && len(c.support) <= states
 }
 
 // windowLimit returns the size beyond which the chain's own product is cheaper
 // than a copy of part of it, and that copy would weigh beside the basis.
 func (p *pass) windowLimit() (states, entries int) {
 	n := p.c.n
-	states, entries = max(n/4, min(n+1, 20000)), max(n/4, 400000)
+	states, entries = max(n/4, min(n+2, 20000)), max(n/4, 400000)
+	if p.now > p.end()/64 { // it has lasted, and may not grow much more
+		states = max(states, n/2)
+	}
 	if _, ok := operator.As[operator.ShiftedSolver](p.q); ok && p.method == Auto && p.up == nil && !p.positive && p.c.Norm*p.end() > 100*stiff {
 		states = min(states, 2*largestDense)
 	}
@@ -141,6 +150,14 @@ func (p *pass) windowLimit() (states, entries int) {
 		entries = int(min(int64(entries), budget/512))
 	}
 	return states, entries
+}
+
+// wantsSmoothing reports whether a few products spent on each reward's gain are
+// small beside the Krylov solve that they may shorten.
+func (p *pass) wantsSmoothing() bool {
+	return !p.backward && p.direction == nil && p.vector == nil && !p.positive && p.method != Uniformization &&
+		p.exit != nil && len(p.outputs) <= 4 && p.rate*p.end() > stiff && p.vectorLength() < 16*hugeChain &&
+		slices.ContainsFunc(p.outputs, func(o output) bool { return o.timed })
 }
 
 // fits reports whether that many numbers are within the memory budget.
@@ -152,8 +169,7 @@ func (p *pass) fits(numbers int) bool {
 func (p *pass) shape() arnoldi.Settings {
 	set := &p.c.settings
 	length := restart.Length(set.Restart, set.MaxMemory, len(p.x), 4)
-	s := arnoldi.Settings{Length: int(-p.c.Group.Max(-float64(length))), Threads: set.Threads}
-	return s
+	return arnoldi.Settings{Length: int(-p.c.Group.Max(-float64(length))), Threads: set.Threads}
 }
 
 // vectorLength returns the length of x, in which the ranks must agree.
@@ -165,12 +181,8 @@ func (p *pass) vectorLength() float64 {
 }
 
 func (p *pass) arnoldiCost(s arnoldi.Settings) float64 {
-	depth := float64(s.Length) / 2
-	if s.Depth > 0 {
-		depth = float64(s.Depth)
-	}
 	const smallWork = 15000 // Ritz values and quadrature
-	return smallWork + 0.6*p.entries + 0.35*(depth+3)*p.vectorLength()
+	return smallWork + 0.6*p.entries + 0.35*float64(s.Length/2+3)*p.vectorLength()
 }
 
 func (p *pass) uniformStepCost() float64 { return 100 + 0.6*p.entries + 0.7*p.vectorLength() }
@@ -202,7 +214,7 @@ func (a *attempts) again(p *pass, t *task, needed float64, blind, rounded, gaveU
 	if a.passes++; a.passes > 8 {
 		return false
 	}
-	last := p.levelFor(p.expected)
+	last := p.levelFor(p.expected, p.end())
 	if t.level = min(needed, last/4); blind {
 		t.level = min(t.level, last*last*1e-10)
 	}

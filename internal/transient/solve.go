@@ -89,6 +89,7 @@ func (c *Chain) wanted(e Estimate) float64 {
 // A later pass goes only as far as the last time that failed.
 func (c *Chain) solve(ctx context.Context, t task, out []Estimate) error {
 	width, all := len(t.rewards), t.times
+	defer c.widen(out)
 	for i := range out {
 		out[i] = Estimate{Error: math.Inf(1), extent: 1, Method: c.Nominal()}
 	}
@@ -131,6 +132,16 @@ func (c *Chain) solve(ctx context.Context, t task, out []Estimate) error {
 				return fmt.Errorf("%w, or let the method be auto: this one cannot resolve a value so small beside the greatest reward", errRounding)
 			}
 			return errRounding
+		}
+	}
+}
+
+// widen multiplies the allowance for rounding, which is only an estimate, by up to
+// four where the tolerance has room for it.
+func (c *Chain) widen(out []Estimate) {
+	for i, e := range out {
+		if room := c.wanted(e) - e.Error; room > 0 {
+			out[i].Error += min(3*e.rounding, room/2)
 		}
 	}
 }

@@ -93,9 +93,7 @@ func (s *squaring) report(p *pass, span float64, squarings int) slice {
 		}
 	}
 	x, integral := s.at(times-1, n)
-	end := p.samplesAt(times)
-	level := p.levelFor(p.suggest(span, func(o int) (float64, float64) { return end[o].value, end[o].integral }))
-	if !p.window.admits(x, span, p.share(span)*level/3) {
+	if !p.admits(x, span, p.samplesAt(times)) {
 		return slice{}
 	}
 	if p.vector != nil {

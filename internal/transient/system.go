@@ -104,8 +104,55 @@ func (p *pass) useWhole() error {
 	p.rate = max(p.rate, 1/p.end())
 	p.entries = 8 * c.Group.Max(float64(len(p.x)))
 	p.weigh(nil)
+	return p.smooth()
+}
+
+// smooth tightens the gain of rewards that are large only on short-lived states,
+// as rewards on fast transitions are. With P = I + Q/q, the greatest entry Gₖ of
+// Pᵏ|r| never grows with k, so no state earns more than Σⱼ₌₀ᵏ⁻¹ Gⱼ/q + Gₖ·t in a time t.
+func (p *pass) smooth() error {
+	if !p.wantsSmoothing() {
+		return nil
+	}
+	const stride, most = 8, 64
+	q, u := headroom*p.rate, &p.uniform
+	u.from, u.to = resize(u.from, len(p.x)), resize(u.to, len(p.x))
+	for i := range p.outputs {
+		o := &p.outputs[i]
+		for j, v := range p.rewards[i].Values {
+			u.from[j] = math.Abs(v) / o.largest
+		}
+		now, before, spike := 1.0, math.Inf(1), 0.0
+		for k := 0; o.timed && o.largest > 0 && k < most; k++ {
+			if k%stride == 0 {
+				if now > 0.8*before {
+					break
+				}
+				before = now
+			}
+			p.q.Apply(u.to, u.from)
+			kernel.Combine(u.to, 1/q, []float64{1}, u.from, 0)
+			for j, up := range p.up {
+				if !up {
+					u.to[j] = 0
+				}
+			}
+			if p.c.Group.Any(!(kernel.Measure(u.to).SumAbs <= math.MaxFloat64)) {
+				return errProduct
+			}
+			if err := p.c.spent(1, p.now/p.end()); err != nil {
+				return err
+			}
+			spike, now = spike+now/q, p.c.Group.Max(kernel.Measure(u.to).MaxAbs)
+			u.from, u.to = u.to, u.from
+			// The integral's own rounding still meets the whole reward, hence a floor.
+			o.lasting, o.spike = max(now, 1.0/most)*o.largest, spike*o.largest
+		}
+	}
 	return nil
 }
+
+var errProduct = fmt.Errorf("%w in a product of the operator", fault.ErrNotFinite)
 
 // oriented returns a or its transpose, stopped in the down states. Forward, what
 // enters them is dropped; backward, their values stay as they are.

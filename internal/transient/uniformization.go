@@ -2,10 +2,8 @@ package transient
 
 import (
 	"context"
-	"fmt"
 	"math"
 
-	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/operator"
 )
@@ -56,17 +54,13 @@ func (u *uniformization) advance(ctx context.Context, p *pass, span float64) (sl
 	} else {
 		p.weighSizes(0)
 	}
-	if err := u.sweep(ctx, p, q); err != nil {
-		return slice{}, err
+	if kept, err := u.sweep(ctx, p, q, tau); err != nil || !kept {
+		return u.vetoed(tau), err
 	}
 	taken := p.within(tau)
 	u.sample(p.samplesAt(taken), steps, q)
-	if p.windowed {
-		end := p.samplesAt(taken)
-		level := p.levelFor(p.suggest(tau, func(o int) (float64, float64) { return end[o].value, end[o].integral }))
-		if !p.window.admits(u.sum, tau, p.share(tau)*level/3) {
-			return slice{hint: tau / 2}, nil
-		}
+	if !p.admits(u.sum, tau, p.samplesAt(taken)) {
+		return u.vetoed(tau), nil
 	}
 	for k, t := range p.offsets[:taken] {
 		u.poisson.set(q*t, cut)
@@ -79,11 +73,17 @@ func (u *uniformization) advance(ctx context.Context, p *pass, span float64) (sl
 		truncation *= 2 + float64(steps)/(q*p.end())
 	}
 	copy(p.x, u.sum)
-	return slice{length: tau, truncation: truncation, relative: stepRounding * float64(steps+8), hint: 3 * tau}, nil
+	return slice{length: tau, truncation: truncation, relative: stepRounding * float64(steps+8), hint: max(p.hint, p.plan.stretch()*tau)}, nil
 }
 
-// sweep forms the terms, their weighted sums and the record.
-func (u *uniformization) sweep(ctx context.Context, p *pass, q float64) error {
+func (u *uniformization) vetoed(tau float64) slice {
+	u.p.plan.vetoes++
+	return slice{hint: tau / 2}
+}
+
+// sweep forms the terms, their weighted sums and the record. It stops, and reports
+// false, as soon as the window is sure to leak too much.
+func (u *uniformization) sweep(ctx context.Context, p *pass, q, tau float64) (bool, error) {
 	n, terms, width := len(p.x), u.poisson.right()+1, 2*len(p.outputs)
 	u.p, u.inverse, u.ranged = p, 1/q, nil
 	if !p.c.Group.Distributed() {
@@ -113,14 +113,17 @@ func (u *uniformization) sweep(ctx context.Context, p *pass, q float64) error {
 		}
 		err := ctx.Err()
 		if !(total <= math.MaxFloat64) {
-			err = fmt.Errorf("%w in a product of the operator", fault.ErrNotFinite)
+			err = errProduct
 		}
 		if err = p.c.Group.Agree(err); err == nil && k > 0 {
 			p.work += p.uniformStepCost()
 			err = p.c.spent(1, min(p.now+float64(k)/q, p.end())/p.end())
 		}
 		if err != nil {
-			return err
+			return false, err
+		}
+		if p.windowed && k%32 == 31 && !p.window.admits(u.to, tau, 16*p.share(tau, p.c.settings.Tol)/tail) {
+			return false, nil
 		}
 	}
 	values := u.record[:width*terms]
@@ -131,7 +134,7 @@ func (u *uniformization) sweep(ctx context.Context, p *pass, q float64) error {
 			before[k+1] = before[k] + v
 		}
 	}
-	return nil
+	return true, nil
 }
 
 // Do implements [kernel.Job].

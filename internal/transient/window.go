@@ -1,8 +1,11 @@
 package transient
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/operator"
 )
 
@@ -18,21 +21,24 @@ import (
 type window struct {
 	rows, directionRows operator.Rower
 
-	states []int // by local index
-	inner  int
-	index  []int32 // by state: its place while refitting, 0 if none, or dead
-	buried []int   // the states marked dead
-	q, dq  table   // local rows, diagonals included; dq is balanced
-	exit   []float64
-	op     packed
-	block  table
+	states   []int // by local index
+	inner    int
+	frontier int     // states of the chain that it has
+	index    []int32 // by state: its place while refitting, 0 if none, or dead
+	buried   []int   // the states marked dead
+	q, dq    table   // local rows, diagonals included; dq is balanced
+	exit     []float64
+	op       packed
+	block    table
 
 	// demand is how much probability each local state may see: the greater of
 	// what it holds and what it held in a slice that was vetoed.
-	demand []float64
-	vetoed float64 // length of the shortest such slice since the last refit
-	margin float64 // how far below the threshold flows are still followed
-	whole  bool    // every state is retained, for good
+	demand  []float64
+	vetoed  float64 // length of the shortest such slice since the last refit
+	margin  float64 // how far below the threshold flows are still followed
+	moved   bool    // a slice has been taken since then
+	cramped bool    // the last refit ran out of room
+	whole   bool    // every state is retained, for good
 
 	nodes   []node
 	order   []int32
@@ -47,8 +53,10 @@ type node struct {
 	state int
 	from  int32 // local index before, or 0
 	to    int32 // local index after
-	// flow is the probability expected to pass through it in the coming slice.
-	flow float64
+	met   bool  // some retained state leads to it
+	// held is its demand, if it was retained before; flow is the probability expected
+	// to enter it in the coming slice, from about the given time on.
+	held, flow, time float64
 }
 
 const dead = -1
@@ -65,7 +73,7 @@ func (w *window) open(p *pass) {
 	for _, i := range w.buried {
 		w.index[i] = 0
 	}
-	w.buried, w.vetoed, w.margin, w.whole = w.buried[:0], 0, 1e-4, p.backward
+	w.buried, w.vetoed, w.margin, w.whole = w.buried[:0], 0, 1e-3, p.backward
 	w.states, w.old = append(w.states[:0], -1), append(w.old[:0], 0)
 	if w.whole {
 		for i := range p.c.n {
@@ -85,22 +93,23 @@ func (w *window) open(p *pass) {
 	} else {
 		copy(p.x[len(p.x)-k:], w.old)
 	}
-	w.inner = 0 // no rows yet
+	w.inner, w.frontier = 0, 0 // no rows yet
 	w.demand = zeros(w.demand, k)
 }
 
 // closed reports whether nothing can leak.
 func (w *window) closed() bool { return w.inner == len(w.states) }
 
-// leak returns the probability on the frontier. A derivative's share there may
+// leak returns the probability on the frontier. Its sum will do, since the
+// slice's own error covers any negative entries. A derivative's share there may
 // have changed sign within the slice, so it is counted several times over.
 func (w *window) leak(x []float64) float64 {
 	k, sum := len(w.states), 0.0
-	for ; len(x) > 0; x = x[k:] {
-		sum *= 4
-		for _, v := range x[w.inner:k] {
-			sum += math.Abs(v)
-		}
+	for _, v := range x[len(x)-k+w.inner:] {
+		sum += v
+	}
+	if sum = max(sum, 0); len(x) > k {
+		sum += 4 * kernel.Measure(x[w.inner:k]).SumAbs
 	}
 	return sum
 }
@@ -118,10 +127,15 @@ func (w *window) admits(x []float64, tau, allowed float64) bool {
 	return false
 }
 
+// note raises the demand to x. A probability no larger than the most negative one
+// is taken for noise.
 func (w *window) note(x []float64) {
-	for k := len(w.states); len(x) > 0; x = x[k:] {
-		for i, v := range x[:k] {
-			w.demand[i] = max(w.demand[i], math.Abs(v))
+	k := len(w.states)
+	state := x[len(x)-k:]
+	noise := -2 * min(slices.Min(state), 0)
+	for i, v := range state {
+		if v > noise || v == 0 {
+			w.demand[i] = max(w.demand[i], v, math.Abs(x[i]))
 		}
 	}
 }
@@ -130,6 +144,7 @@ func (w *window) note(x []float64) {
 func (w *window) collect(p *pass) float64 {
 	leak := w.leak(p.x)
 	w.note(p.x)
+	w.moved = true
 	k := len(w.states)
 	for x := p.x; len(x) > 0; x = x[k:] {
 		x[0] = 0
@@ -150,12 +165,15 @@ func (p *pass) refit(span float64) error {
 		tau = min(p.hint, span)
 	}
 	w.note(p.x)
-	dropped, fits := w.explore(p, tau)
+	fits := w.explore(p, tau)
+	if !fits && p.now == 0 && tau > span/64 { // it may be travelling, not spreading
+		p.hint = span / 64
+		fits = w.explore(p, p.hint)
+	}
 	if !fits {
 		return p.leaveWindow()
 	}
-	p.budget.bound += dropped
-	w.renumber(p)
+	p.budget.bound += w.renumber(p)
 	if p.vector == nil {
 		w.prune(p)
 	}
@@ -179,7 +197,7 @@ func (p *pass) leaveWindow() error {
 	w.old = append(w.old[:0], p.x...)
 	p.x, p.windowed = zeros(p.x, n*p.blocks()), false
 	for b := range p.blocks() {
-		for l, i := range w.states[1:] {
+		for l, i := range w.states[1:cmp.Or(w.inner, k)] {
 			p.x[b*n+i] = w.old[b*k+l+1]
 		}
 	}
