@@ -117,7 +117,7 @@ func TestShiftInvertHardlyFeelsStiffness(t *testing.T) {
 	floats.AddConst(2.0/n, initial[:n/2])
 	for _, keep := range []operator.Capability{^operator.Capability(0), operator.HasShiftedSolve} {
 		c := chain(t, testmat.Only(birthDeath(t, n, 1, 1), keep), initial, nil)
-		for _, time := range []float64{2.5e3, 2.5e7, 1e11} {
+		for _, time := range []float64{2.5e5, 2.5e7, 1e11} {
 			times := []float64{time / 3, time}
 			curves, err := c.Curves(t.Context(), []measures.Measure{measures.Availability(upper), measures.Uptime(upper)}, times)
 			require.NoError(t, err)

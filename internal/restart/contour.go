@@ -14,12 +14,16 @@ const (
 	horizon = 42.0
 	// leftmost keeps e^z, and the factors that offset it, within range.
 	leftmost = -600.0
+	// bend is the stretch of θ over which the bending grows by a factor e.
+	bend = 3.0
 )
 
 // contour is a quadrature rule for the inverse Laplace transform at the times
 // from early·τ to τ, in units of τ: equal steps in θ on the upper half of the
 // parabola z = a + iθ − cθ². Its even and its odd nodes are two rules, the
-// trapezoidal and the midpoint rule, whose difference shows the error.
+// trapezoidal and the midpoint rule, whose difference shows the error. A parabola
+// flat enough for poles far from the real axis would take long to get far left, so
+// over its last stretch it is bent there exponentially.
 //
 // The shape only ever grows more cautious, so that it seldom changes from one
 // cycle to the next and the earlier cycles' factor at its nodes can be kept.
@@ -44,7 +48,19 @@ func (q *contour) reset(tau, early, limit float64) {
 	q.stale = true
 }
 
-func (q *contour) end() float64 { return q.a - q.c*q.reach*q.reach }
+// end returns the real part of the last node.
+func (q *contour) end() float64 { return min(q.a-q.c*q.reach*q.reach, -horizon/q.early) }
+
+// bent returns how far left of the parabola the contour lies at θ, and the
+// derivative of that.
+func (q *contour) bent(theta float64) (shift, slope float64) {
+	short := q.a - q.c*q.reach*q.reach - q.end()
+	if short < 1e-9 {
+		return 0, 0
+	}
+	up, down := short*math.Exp((theta-q.reach)/bend), short*math.Exp((-theta-q.reach)/bend)
+	return up + down, (up - down) / bend
+}
 
 func (q *contour) affordable() bool { return q.reach/q.step <= q.limit && q.a < -leftmost }
 
@@ -76,19 +92,16 @@ func (q *contour) enclose(r *residual) {
 	for again := true; again && q.affordable(); {
 		again = false
 		for _, p := range r.poles {
-			if imag(p) == 0 {
+			if p = complex(q.tau*real(p), q.tau*imag(p)); real(p) < q.end()-4 {
 				continue
 			}
-			p = complex(q.tau*real(p), q.tau*imag(p))
-			if real(p) < min(q.end(), -horizon/q.early)-4 && imag(p) > q.reach {
-				continue
-			}
-			if imag(p) > q.reach && real(p) > -horizon/q.early {
-				q.lengthen(1.2*imag(p) + 8)
+			for imag(p) != 0 && q.clearance(p) < 1 && q.c > 1e-12 {
+				q.flatten()
 				again = true
 			}
-			for q.clearance(p) < 1 && q.c > 1e-12 {
-				q.flatten()
+			gap := q.a - q.c*imag(p)*imag(p) - real(p)
+			if shift, _ := q.bent(imag(p) + 2); shift > gap/4 || imag(p) > q.reach {
+				q.lengthen(max(1.2*q.reach, imag(p)+5*bend))
 				again = true
 			}
 		}
@@ -117,8 +130,9 @@ func (q *contour) lay() {
 	q.growth, q.factor = resize(q.growth, n), resize(q.factor, n)
 	for l := range n {
 		theta := float64(l) * q.step
-		q.nodes[l] = complex(q.a-q.c*theta*theta, theta)
-		q.weights[l] = complex(q.step/math.Pi, 2*q.c*theta*q.step/math.Pi)
+		shift, slope := q.bent(theta)
+		q.nodes[l] = complex(q.a-q.c*theta*theta-shift, theta)
+		q.weights[l] = complex(q.step/math.Pi, (2*q.c*theta+slope)*q.step/math.Pi)
 		q.growth[l] = cmplx.Exp(q.nodes[l])
 		q.factor[l] = 1
 	}

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/sojourn-go/sojourn/arnoldi"
+	"github.com/sojourn-go/sojourn/internal/dense"
 	"github.com/sojourn-go/sojourn/internal/kernel"
-	"gonum.org/v1/gonum/lapack/gonum"
 )
 
 // Cycle is what is kept of one Arnoldi decomposition once its basis is gone: a
@@ -50,21 +50,16 @@ func (c *Cycle) Load(d *arnoldi.Decomposition, scale float64) bool {
 		c.logGamma += math.Log(c.At(j+1, j))
 	}
 
-	c.work = zeros(c.work, m*m+2*m)
-	t, re, im := c.work[:m*m], c.work[m*m:][:m], c.work[m*m+m:]
-	for i := range t {
-		t[i] = c.h[i] / largest
+	c.work = resize(c.work, m*m)
+	for i := range c.work {
+		c.work[i] = c.h[i] / largest
 	}
-	if (gonum.Implementation{}).Dlahqr(false, false, m, 0, m-1, t, m, re, im, 0, 0, nil, 1) != 0 {
-		return false
+	var converged bool
+	c.Ritz, converged = dense.Eigenvalues(c.Ritz[:0], c.work, m)
+	for i, theta := range c.Ritz {
+		c.Ritz[i] = complex(real(theta)*largest, imag(theta)*largest)
 	}
-	c.Ritz = c.Ritz[:0]
-	for i := range m {
-		if im[i] >= 0 {
-			c.Ritz = append(c.Ritz, complex(re[i]*largest, im[i]*largest))
-		}
-	}
-	return true
+	return converged
 }
 
 // Resolvent holds (zI − τH)⁻¹e₁ for many z at once. Entry j at node l is

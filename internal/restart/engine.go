@@ -230,8 +230,11 @@ func (e *Engine) addCycle() {
 
 // afterStep reports whether to pause the cycle.
 func (e *Engine) afterStep() bool {
-	if e.halt = e.p.Judge.Spent(1); e.halt != nil || e.shift != 0 {
-		return e.halt != nil
+	if e.halt = e.p.Judge.Spent(1); e.halt != nil {
+		return true
+	}
+	if e.shift != 0 {
+		return e.stationary()
 	}
 	e.estimate = e.watch.step(e.basis.Column(e.basis.Len() - 1))
 	return e.estimate < e.alarm

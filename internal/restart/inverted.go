@@ -74,6 +74,23 @@ func (e *Engine) AdvanceInverted(ctx context.Context, p *Problem, resolvent oper
 	return e.conclude(0), nil
 }
 
+// stationary reports, after one step, that the resolvent all but keeps X as it is.
+// Further steps would only chase its rounding.
+func (e *Engine) stationary() bool {
+	if e.basis.Len() > 1 {
+		return false
+	}
+	allowed, _ := e.p.Judge.Allowance(1/e.shift, nil)
+	column := e.basis.Column(0)
+	size := e.beta
+	if e.p.Norm == NormOne {
+		var norms [2]float64
+		e.basis.OneNorms(norms[:])
+		size *= norms[1]
+	}
+	return 32*size*column[1] < allowed*math.Abs(column[0])
+}
+
 // smooth turns coefficients of B·V into those of V and v.
 func (e *Engine) smooth(c *Cycle, q []float64) []float64 {
 	e.update.gap = append(e.update.gap[:0], q...)

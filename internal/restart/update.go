@@ -50,7 +50,12 @@ func (e *Engine) integrate(q *contour, k int) bool {
 			return false
 		case peak > 8*max(2*u.byNode[0], 0.01) && real(q.nodes[peakAt]) < -3:
 			// ρ̂ outgrows e^z on the way left: stay further from the poles.
-			q.flatten()
+			theta := imag(q.nodes[peakAt])
+			if shift, _ := q.bent(theta); shift > q.c*theta*theta {
+				q.lengthen(1.3 * q.reach)
+			} else {
+				q.flatten()
+			}
 		case last > negligible*q.step || e.shift == 0 && !q.closes(&e.residual, negligible):
 			q.lengthen(1.3 * q.reach)
 		default:

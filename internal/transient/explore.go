@@ -29,6 +29,11 @@ func (w *window) explore(p *pass, tau float64) bool {
 	if w.vetoed > 0 && !w.moved {
 		room = max(room, 4*w.inner)
 	}
+	// Flows followed once underrate diffusion, so a veto always adds some states.
+	least := smallWindow
+	if w.vetoed > 0 {
+		least = max(least, w.inner+w.inner/8)
+	}
 	w.vetoed, w.moved, w.cramped = 0, false, false
 	maxStates, maxEntries := p.windowLimit()
 	if p.now == 0 { // flows are all there is to go by
@@ -44,7 +49,7 @@ func (w *window) explore(p *pass, tau float64) bool {
 	// Room goes first to the flows that are sure to matter, then to lesser ones.
 	for level, next := threshold, 1; fits; level *= 1e-2 {
 		if level < threshold*w.margin {
-			if level, room = -1, smallWindow; len(w.order) >= room {
+			if level, room = -1, least; len(w.order) >= room {
 				break
 			}
 		}

@@ -1,6 +1,7 @@
 package transient
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -53,6 +54,9 @@ func (k *krylov) prepare(p *pass, span float64) *restart.Problem {
 func (k *krylov) advance(ctx context.Context, p *pass, span float64) (slice, error) {
 	r := k.prepare(p, span)
 	r.Activity = p.activity()
+	if m := float64(r.Arnoldi.Length); r.Hint == 0 {
+		r.Hint = 600 * m * m / p.rate // so that the shortest candidate converges in any case
+	}
 	s, err := k.engine.Advance(ctx, r)
 	if err != nil {
 		return slice{}, err
@@ -79,7 +83,10 @@ func (k *krylov) advanceInverted(ctx context.Context, p *pass, span float64) (sl
 	}
 	k.resolvent.Factorization, k.resolvent.n = factors, len(p.x)
 	r.Activity = k.resolvent.accuracy(p, scale)
-	k.noise = 500 * eps * p.norm(p.x)
+	// The start's rounding shows in the residual some hundred times over, and more as
+	// the slices lengthen; a polynomial would still round far more.
+	most := cmp.Or(p.level, p.c.settings.Tol/32) / 32
+	k.noise = max(500*eps, min(eps*p.rate*p.now/32, most)) * p.norm(p.x)
 	s, err := k.engine.AdvanceInverted(ctx, r, &k.resolvent, 1/scale)
 	k.resolvent.Factorization = nil
 	if err != nil {

@@ -52,9 +52,9 @@ func (l *plan) note(p *pass, method Method, s slice, work float64) {
 	switch {
 	case method == Krylov && s.length > 0:
 		l.regret = max(l.regret+s.length*(work/p.uniformCost(s.length)-1), 0)
-	case method == ShiftInvert && s.length < p.now/2 || method == ShiftInvert && s.length == 0:
+	case method == ShiftInvert && max(s.length, l.scale)*p.rate < max(min(fewSteps, p.now*p.rate/4), 0.1):
 		if l.stalls++; l.stalls%3 == 0 {
-			l.scale, l.resume = 0, 4*p.now+fewSteps/p.rate
+			l.scale, l.resume = 0, 2*p.now+fewSteps/p.rate
 		}
 	}
 }
