@@ -22,14 +22,14 @@ type march struct {
 	problem restart.Problem
 	small   invariant
 
-	exponent  int
-	slices    int
+	exponent      int
+	slices        int
 	span, longest float64 // the time left, and the most that the next slice may take
-	tol       float64 // of this pass
-	left      float64 // the part of it not yet shared out
-	floor     float64 // AbsTol in the state's scale
-	reference float64 // the norm to which the slice's error is relative
-	rightmost float64 // Ritz value of the slice before
+	tol           float64 // of this pass
+	left          float64 // the part of it not yet shared out
+	floor         float64 // AbsTol in the state's scale
+	reference     float64 // the norm to which the slice's error is relative
+	rightmost     float64 // Ritz value of the slice before
 }
 
 // exponential leaves the sum of w.march.terms in w.x. A first pass takes errors

@@ -78,8 +78,8 @@ func TestSolversShareAnOperator(t *testing.T) {
 		group.Go(func() {
 			got := nans(len(v))
 			_, err := funm.Exp(t.Context(), got, m.Q, 0.1, v, nil)
-			assert.NoError(t, err)
 			assert.Equal(t, want, got)
+			assert.NoError(t, err)
 		})
 	}
 	group.Wait()

@@ -14,7 +14,7 @@ import (
 	"github.com/sojourn-go/sojourn/operator"
 )
 
-// Forever, which is +Inf, stands for the long run wherever a time is asked for.
+// Forever is +Inf, which stands for the long run wherever a time is asked for.
 var Forever = math.Inf(1)
 
 // Chain is a generator with an initial distribution. It keeps its workspace from

@@ -1,6 +1,7 @@
 package measures_test
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"math/bits"
@@ -115,8 +116,9 @@ func TestShiftInvertHardlyFeelsStiffness(t *testing.T) {
 	const n = 10000
 	initial, upper := make([]float64, n), measures.Set(func(state int) bool { return state >= n/2 })
 	floats.AddConst(2.0/n, initial[:n/2])
-	for _, keep := range []operator.Capability{^operator.Capability(0), operator.HasShiftedSolve} {
-		c := chain(t, testmat.Only(birthDeath(t, n, 1, 1), keep), initial, nil)
+	q := birthDeath(t, n, 1, 1)
+	for _, q := range []operator.LinearOperator{testmat.ToCSR(q), testmat.Only(q, operator.HasShiftedSolve)} {
+		c := chain(t, q, initial, nil)
 		for _, time := range []float64{2.5e5, 2.5e7, 1e11} {
 			times := []float64{time / 3, time}
 			curves, err := c.Curves(t.Context(), []measures.Measure{measures.Availability(upper), measures.Uptime(upper)}, times)
@@ -220,11 +222,10 @@ func TestResultsDoNotDependOnThreadsOrEarlierCalls(t *testing.T) {
 		var group sync.WaitGroup
 		for range 2 {
 			group.Go(func() {
-				_, err := shared.Evaluate(t.Context(), measures.Reliability(below(1<<10)), 0.1)
-				assert.NoError(t, err)
+				_, other := shared.Evaluate(t.Context(), measures.Reliability(below(1<<10)), 0.1)
 				got, err := shared.Instantaneous(t.Context(), m.Reward, m.Time)
-				assert.NoError(t, err)
 				assert.Equal(t, want, got)
+				assert.NoError(t, errors.Join(other, err))
 			})
 		}
 		group.Wait()

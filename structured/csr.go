@@ -1,8 +1,10 @@
 package structured
 
 import (
+	"fmt"
 	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/sparse"
 	"github.com/sojourn-go/sojourn/operator"
 )
@@ -13,6 +15,7 @@ type CSR struct {
 	rows              compressedRows
 	forward, backward sparse.Matrix
 	summary           operator.Summary
+	kl, ku            int // the band that holds the entries
 }
 
 // Triplet is one entry of a matrix, or the rate from state Row to state Col.
@@ -46,6 +49,9 @@ func packCSR(rows compressedRows) (*CSR, error) {
 		col, val := rows.row(i)
 		if err := summarizeRow(&m.summary, i, val, func(k int) int { return int(col[k]) }); err != nil {
 			return nil, err
+		}
+		if len(col) > 0 {
+			m.kl, m.ku = max(m.kl, i-int(col[0])), max(m.ku, int(col[len(col)-1])-i)
 		}
 	}
 	m.forward = sparse.New(n, n, rows.ptr, rows.col, rows.val)
@@ -97,6 +103,35 @@ func (m *CSR) AppendRow(row []operator.Entry, i int) []operator.Entry {
 
 // Summary returns the norm of the matrix and whether it is a generator.
 func (m *CSR) Summary() operator.Summary { return m.summary }
+
+// narrowBand is the greatest kl + ku for which a shifted solve costs a few products.
+const narrowBand = 16
+
+// Capabilities implements [operator.Limiter]: the shifted solve is offered only
+// if the entries lie in a narrow band.
+func (m *CSR) Capabilities() operator.Capability {
+	if m.kl+m.ku > narrowBand {
+		return ^operator.HasShiftedSolve
+	}
+	return ^operator.Capability(0)
+}
+
+// FactorShifted factors σI − A as a [Banded] matrix does. It returns an error
+// unless the entries lie on at most 17 neighbouring diagonals.
+func (m *CSR) FactorShifted(sigma float64) (operator.Factorization, error) {
+	if m.kl+m.ku > narrowBand {
+		return nil, fmt.Errorf("%w: the entries span %d diagonals, too many for a shifted solve", fault.ErrUnsupported, m.kl+m.ku+1)
+	}
+	b := newBand(m.Dim(), m.kl, m.ku)
+	for i := range b.n {
+		col, val := m.rows.row(i)
+		for k, j := range col {
+			b.data[b.index(i, int(j))] = val[k]
+		}
+	}
+	b.summary = m.summary
+	return b.FactorShifted(sigma)
+}
 
 // compressedRows is a square matrix whose row i holds val[k] in column col[k]
 // for ptr[i] ≤ k < ptr[i+1].

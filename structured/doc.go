@@ -4,8 +4,10 @@
 //   - [Tridiagonal] and [Banded] store diagonals, and solve shifted systems,
 //     which makes stiff chains cheap.
 //   - [CSR] stores any sparse matrix; a [Builder] assembles one from a stream
-//     of entries.
+//     of entries, and [Explore] from a rule that gives each state's transitions.
 //   - [KroneckerSum] describes independent components and stores only them.
+//   - [Descriptor] does so for components that synchronise, on a [Space] that
+//     numbers their joint states.
 //
 // A constructor copies its input and checks it once, with an error that names
 // the entry at fault. The operators never change afterwards, are safe for

@@ -18,7 +18,7 @@ const (
 	avx512
 )
 
-// active is the best set that the CPU has. Only tests change it.
+// active is the best set that the CPU has. Only tests and benchmarks change it.
 var active = detect()
 
 const (
@@ -98,3 +98,11 @@ func Measure(x []float64) Norms { return newNorms(measure(x)) }
 // Flush zeroes the elements of x below tiny in magnitude, which keeps slow
 // subnormal numbers out of later passes, and returns the norms of the result.
 func Flush(x []float64, tiny float64) Norms { return newNorms(flush(x, tiny)) }
+
+// WithoutAssembly runs f on the portable kernels, for benchmarks. Nothing else may
+// use this package meanwhile.
+func WithoutAssembly(f func()) {
+	defer func(was instructionSet) { active = was }(active)
+	active = portable
+	f()
+}

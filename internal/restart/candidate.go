@@ -41,6 +41,8 @@ func (e *Engine) nominate() float64 {
 	count := len(fractions)
 	if p.Integral != nil {
 		count /= 2 // each holds two vectors
+	} else if e.size > 1<<21 {
+		count-- // memory counts for more than a slice lost now and then
 	}
 	for i := 1; i < count && !e.converges(e.live[len(e.live)-1].rule.tau); i++ {
 		e.enter(&e.candidates[i], tau*fractions[i*len(fractions)/count])
@@ -59,7 +61,7 @@ func (e *Engine) converges(tau float64) bool {
 
 // enter makes c a candidate of length tau if the first cycle allows it.
 func (e *Engine) enter(c *candidate, tau float64) bool {
-	c.rule.reset(tau, 1, e.nodes)
+	c.rule.reset(tau, 1, min(max(e.size/8, fewNodes), manyNodes))
 	c.rounding = 0
 	c.end = zeros(c.end, len(e.p.Probes))
 	if !e.feed(c) {

@@ -3,16 +3,26 @@ package restart
 import (
 	"math"
 	"math/cmplx"
+	"slices"
+
+	"github.com/sojourn-go/sojourn/internal/kernel"
 )
 
-// earliest is the first time that one contour serves, relative to its last.
-const earliest = 0.25
+// stretches are the first times that one contour may serve, relative to its last.
+// A wide one is tried first; a narrow one copes better with poles far to the left.
+var stretches = [...]float64{1.0 / 3, 0.7, 0.95}
 
 // curve is the workspace for times inside a slice. They need only the probes'
-// projections, so no long vector is touched.
+// projections, so no long vector is touched. Complex vectors over the nodes are
+// kept as real parts, then imaginary ones.
 type curve struct {
-	rule      contour
-	transform []complex128 // by probe, then node; weights included
+	rule  contour
+	nodes []complex128 // those to which sums belongs
+	// sums holds, for each probe, the conjugates of its weighted transform and of
+	// that of its integral.
+	sums           []float64
+	growth, stride []float64 // e^(zs) at the present time, and e^(z·step)
+	values         []float64
 }
 
 // Sample evaluates the probes at the given ascending times, which lie within the
@@ -21,74 +31,107 @@ type curve struct {
 // slice's Truncation holds for all of them.
 func (e *Engine) Sample(times []float64, out []Sample, rounding []float64) {
 	probes := len(e.p.Probes)
-	if e.beta == 0 {
-		clear(out[:len(times)*probes])
-		clear(rounding[:len(times)])
-		return
-	}
-	q := &e.curve.rule
-	allowance := 0.0
-	for i := len(times) - 1; i >= 0; i-- {
-		if i == len(times)-1 || times[i] < earliest*q.tau {
-			allowance = e.gather(times[i])
-		}
-		rounding[i] = allowance
-		samples := out[i*probes:][:probes]
-		clear(samples)
-		if math.IsInf(allowance, 1) {
-			continue
-		}
-		s := complex(times[i]/q.tau, 0)
-		for l, z := range q.nodes {
-			growth := cmplx.Exp(s * z)
-			integrated := growth * q.integrator(z)
-			for p := range samples {
-				f := e.curve.transform[p*len(q.nodes)+l]
-				samples[p].Value += real(f * growth)
-				samples[p].Integral += real(f * integrated)
+	clear(out[:len(times)*probes])
+	clear(rounding[:len(times)])
+	for last := len(times) - 1; last >= 0 && e.beta != 0; {
+		tau, first, allowance := times[last], last, math.Inf(1)
+		for _, early := range stretches {
+			for first = last; first > 0 && times[first-1] >= early*tau; {
+				first--
 			}
+			samples := out[first*probes : (last+1)*probes]
+			if allowance = e.gather(times[first:last+1], samples); !math.IsInf(allowance, 1) {
+				break
+			}
+			if clear(samples); first == last {
+				break
+			}
+		}
+		for ; last >= first; last-- {
+			rounding[last] = allowance
 		}
 	}
 }
 
-// gather sums the probes' transforms over the cycles, on a contour for the times
-// up to tau, and returns the allowance for rounding. Earlier times converge
-// sooner, so it stops at the cycle that makes them as good as the slice's end.
-func (e *Engine) gather(tau float64) float64 {
-	c, u := &e.curve, &e.update
+// evaluate adds the rule's value at each time to out. On an even grid, e^(zs)
+// follows from the time before by a product, for a few steps and to within the
+// rounding of s.
+func (c *curve) evaluate(times []float64, out []Sample) {
+	probes := len(out) / len(times)
+	q, n := &c.rule, len(c.nodes)
+	c.growth, c.stride, c.values = resize(c.growth, 2*n), resize(c.stride, 2*n), resize(c.values, 2*probes)
+	exp := func(dst []float64, s float64) {
+		for l, z := range c.nodes {
+			g := cmplx.Exp(complex(s*real(z), s*imag(z)))
+			dst[l], dst[n+l] = real(g), imag(g)
+		}
+	}
+	step := 0.0
+	if len(times) > 4 {
+		step = (times[len(times)-1] - times[0]) / float64(len(times)-1)
+		exp(c.stride, step/q.tau)
+	}
+	anchor := 0
+	for i, t := range times {
+		if i == 0 || i-anchor >= 16 || math.Abs(times[anchor]+float64(i-anchor)*step-t) > 8*eps*q.tau {
+			anchor = i
+			exp(c.growth, t/q.tau)
+		} else {
+			re, im, stepRe, stepIm := c.growth[:n], c.growth[n:][:n], c.stride[:n], c.stride[n:][:n]
+			for l := range re {
+				re[l], im[l] = re[l]*stepRe[l]-im[l]*stepIm[l], re[l]*stepIm[l]+im[l]*stepRe[l]
+			}
+		}
+		kernel.Dots(c.values, c.sums, 2*n, c.growth)
+		for p := range probes {
+			out[i*probes+p].Value += c.values[2*p]
+			out[i*probes+p].Integral += c.values[2*p+1]
+		}
+	}
+}
+
+// gather adds up the cycles' shares of the probes at times that one contour can
+// serve, and returns the allowance for rounding. Cycles whose contours agree are
+// summed before they are evaluated. Earlier times converge sooner, so it stops at
+// the cycle that makes them as good as the slice's end.
+func (e *Engine) gather(times []float64, out []Sample) float64 {
+	c, u, tau := &e.curve, &e.update, times[len(times)-1]
 	q := &c.rule
-	q.reset(tau, earliest, 4*manyNodes)
+	q.reset(tau, times[0]/tau, 2*manyNodes)
+	if e.shift == 0 {
+		e.residual.reset()
+	}
 	rounding := 0.0
-	for k := 0; k < len(e.cycles); k++ {
+	for k := range e.best.cycles {
 		cycle := &e.cycles[k]
 		if e.shift == 0 {
-			if k == 0 {
-				e.residual.reset()
-			}
 			e.residual.add(cycle.Ritz, cycle.m, cycle.logGamma)
 		}
-		shape := [...]float64{q.a, q.c, q.step, q.reach}
 		if !e.integrate(q, k) {
 			return math.Inf(1)
 		}
 		n := len(q.nodes)
-		if k == 0 {
-			c.transform, rounding = zeros(c.transform, n*len(e.p.Probes)), 0
-		} else if shape != [...]float64{q.a, q.c, q.step, q.reach} {
-			k, q.stale = -1, true // the sums so far belong to other nodes
-			continue
+		if k == 0 || !slices.Equal(c.nodes, q.nodes) {
+			if k > 0 {
+				c.evaluate(times, out)
+			}
+			c.nodes, c.sums = append(c.nodes[:0], q.nodes...), zeros(c.sums, 4*n*len(e.p.Probes))
 		}
 		rounding = math.Hypot(rounding, e.beta*u.rounding)
 		for p := range e.p.Probes {
-			row := u.resolvent.contract(cycle.probe(p))
+			row, sums := u.resolvent.contract(cycle.probe(p)), c.sums[4*n*p:]
 			for l, f := range u.transform {
-				c.transform[p*n+l] += f * q.weights[l] * complex(row[l], row[n+l])
+				f *= q.weights[l] * complex(row[l], row[n+l])
+				g := f * q.integrator(q.nodes[l])
+				sums[l], sums[n+l] = sums[l]+real(f), sums[n+l]-imag(f)
+				sums[2*n+l], sums[3*n+l] = sums[2*n+l]+real(g), sums[3*n+l]-imag(g)
 			}
 		}
 		limit := e.accepted.Truncation
-		if k+1 == e.best.cycles || e.truncationAfter(&e.residual, cycle, tau, limit) <= limit {
+		if k+1 < e.best.cycles && e.truncationAfter(&e.residual, cycle, tau, limit) <= limit {
 			break
 		}
 	}
-	return rounding
+	c.evaluate(times, out)
+	return 2 * rounding // the grid's products add theirs
 }

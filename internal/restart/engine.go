@@ -21,85 +21,6 @@ import (
 	"github.com/sojourn-go/sojourn/operator"
 )
 
-// Norm names the norm in which errors are given.
-type Norm int
-
-// The norms.
-const (
-	NormTwo Norm = iota
-	NormOne
-	NormInf
-)
-
-// Judge says what a slice must achieve.
-type Judge interface {
-	// Allowance returns the errors allowed to a slice of length tau. The probes'
-	// values at its end are given where known, and are nil otherwise.
-	Allowance(tau float64, end []Sample) (truncation, rounding float64)
-	// Review looks at a slice that has converged to x within its allowance.
-	Review(tau float64, x []float64, truncation, rounding float64) Verdict
-	// Spent is told of products as they are made; an error ends the slice.
-	Spent(products int) error
-}
-
-// Verdict is the outcome of a review.
-type Verdict int
-
-// The verdicts.
-const (
-	Accept Verdict = iota
-	Refine         // go on: the judge has lowered the allowance
-	Veto           // drop this length and all longer ones
-)
-
-// Share returns the part of what is left of a solve's allowance that goes to its
-// slice number k, from 0, which covers the given fraction of the time left. Most
-// goes by time and some by number, so that short early slices are not starved.
-func Share(fraction float64, k int) float64 {
-	return 0.8*min(fraction, 1) + 1.6/float64(k+8)/(1+float64(k)/32)
-}
-
-// Problem is one slice's work.
-type Problem struct {
-	Op operator.LinearOperator
-	// X is the start. On success it holds the state at the end of the slice.
-	X []float64
-	// Integral, if not nil, has ∫x over the slice added to it.
-	Integral []float64
-	// Probes are vectors w whose wᵀx(s) and its integral are wanted.
-	Probes [][]float64
-	// Span is the longest slice wanted, and Hint the length to try if shorter.
-	Span, Hint float64
-	Norm       Norm
-	// Activity estimates ‖|A|·|x|‖/‖x‖, the size of what a product rounds.
-	Activity float64
-	Arnoldi  arnoldi.Settings
-	Judge    Judge
-}
-
-// Sample is a probe's value at some time and its integral from the slice's start.
-type Sample struct{ Value, Integral float64 }
-
-// Slice describes a finished slice. If its Length is 0, nothing converged or the
-// judge vetoed it, and X is as it was.
-type Slice struct {
-	Length float64
-	// Truncation bounds the integral of the residual's norm over the slice.
-	Truncation float64
-	// Rounding is the allowance for rounding and quadrature.
-	Rounding float64
-	// End holds the probes at the end, until the engine's next use.
-	End []Sample
-	// Hint is the length to try next.
-	Hint float64
-	// Rightmost is the greatest real part of a Ritz value.
-	Rightmost     float64
-	Cycles, Nodes int
-}
-
-// Vectors is the number of long vectors that an engine holds beside its basis.
-const Vectors = len(fractions)
-
 // maxCycles caps a slice. Convergence has long been linear by then, so a longer
 // one would save nothing, and the small matrices kept stay few.
 const maxCycles = 96
@@ -109,7 +30,7 @@ type Engine struct {
 	p     *Problem
 	basis arnoldi.Decomposition
 	beta  float64 // ‖X‖₂
-	nodes float64 // the most in a candidate's rule
+	size  float64 // of the longest rank's vectors
 	shift float64 // σ if the basis is that of (σI − A)⁻¹, else 0
 
 	cycles   []Cycle
@@ -144,13 +65,20 @@ func (e *Engine) Begin(ctx context.Context, p *Problem) (float64, *Cycle, error)
 	return e.beta, &e.cycles[0], nil
 }
 
+// Scratch returns two vectors of length n that are free until the next slice.
+func (e *Engine) Scratch(n int) (a, b []float64) {
+	first, second := &e.candidates[0], &e.candidates[1]
+	first.x, second.x = resize(first.x, n), resize(second.x, n)
+	return first.x, second.x
+}
+
 // Basis returns the decomposition of the latest cycle.
 func (e *Engine) Basis() *arnoldi.Decomposition { return &e.basis }
 
 func (e *Engine) start(op operator.LinearOperator) (err error) {
 	e.cycles, e.live, e.best = e.cycles[:0], e.live[:0], nil
 	e.residual.reset()
-	e.nodes = min(max(ranks.Of(op).Max(float64(op.Dim()))/8, fewNodes), manyNodes)
+	e.size = ranks.Of(op).Max(float64(op.Dim()))
 	if e.stop == nil {
 		e.stop = e.afterStep
 	}
@@ -295,17 +223,4 @@ func (e *Engine) truncationAfter(r *residual, c *Cycle, tau, limit float64) floa
 		return 0
 	}
 	return size * r.bound(tau, limit/size)
-}
-
-// Length returns the steps in a cycle: want, or 30 for 0, cut so that the basis
-// and the given number of other vectors of length n fit a budget of bytes, if any.
-func Length(want int, budget int64, n, others int) int {
-	if want == 0 {
-		want = 30
-	}
-	if budget == 0 {
-		return want
-	}
-	fit := budget/(8*int64(max(n, 1))) - int64(others+Vectors+1)
-	return int(min(int64(want), max(fit, 2)))
 }

@@ -89,7 +89,8 @@ func negativeRate(row []operator.Entry, i int) (operator.Entry, bool) {
 // though a small one among larger ones can go unseen.
 func inspectByProducts(a operator.LinearOperator, generator bool) (float64, error) {
 	group, n := ranks.Of(a), a.Dim()
-	x, y, size, worst := make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n)
+	x, y, size := make([]float64, n), make([]float64, n), make([]float64, n)
+	largest, worst, worstAt := 0.0, 0.0, 0
 	product := func() error {
 		a.Apply(y, x)
 		if group.Any(!(kernel.Measure(y).SumAbs <= math.MaxFloat64)) {
@@ -102,8 +103,11 @@ func inspectByProducts(a operator.LinearOperator, generator bool) (float64, erro
 		if err := product(); err != nil {
 			return 0, err
 		}
+		largest = max(largest, group.Max(kernel.Measure(y).MaxAbs))
 		for i, v := range y {
-			size[i], worst[i] = max(size[i], math.Abs(v)), max(worst[i], x[i]*v)
+			if size[i] = max(size[i], math.Abs(v)); x[i]*v > worst {
+				worst, worstAt = x[i]*v, i
+			}
 		}
 	}
 	for i := range x {
@@ -112,9 +116,10 @@ func inspectByProducts(a operator.LinearOperator, generator bool) (float64, erro
 	if err := product(); err != nil {
 		return 0, err
 	}
-	largest := group.Max(kernel.Measure(size).MaxAbs)
 	var err error
-	unbalanced := -1
+	if generator && worst > 16*fault.RowSumSlack*largest {
+		err = fmt.Errorf("%w: a rate out of state %d is negative", fault.ErrNotGenerator, group.Offset()+worstAt)
+	}
 	for i, sum := range y {
 		// The probes can all miss a row's rates, which then look like rounding.
 		slack := 16 * fault.RowSumSlack * size[i]
@@ -122,15 +127,9 @@ func inspectByProducts(a operator.LinearOperator, generator bool) (float64, erro
 			slack = max(slack, 4*eps*largest)
 		}
 		if math.Abs(sum) > slack {
-			unbalanced = i
+			err = rowSumError(a, i, sum)
 			break
 		}
-		if generator && worst[i] > slack && err == nil {
-			err = fmt.Errorf("%w: a rate out of state %d is negative", fault.ErrNotGenerator, group.Offset()+i)
-		}
-	}
-	if unbalanced >= 0 {
-		err = rowSumError(a, unbalanced, y[unbalanced])
 	}
 	return 2 * largest, group.Agree(err)
 }

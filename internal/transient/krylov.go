@@ -165,31 +165,6 @@ func (k *krylov) Review(tau float64, x []float64, truncation, rounding float64) 
 	return restart.Accept
 }
 
-// trend extrapolates the suggested level as a power of time.
-type trend struct{ time, level, power float64 }
-
-func (t *trend) add(time, level float64) {
-	if time < 1.5*t.time {
-		return
-	}
-	if t.power = math.Inf(1); t.level > 0 {
-		t.power = max(math.Log(level/t.level)/math.Log(time/t.time), 0)
-	}
-	t.time, t.level = time, level
-}
-
-// at returns the level at the given time, or +Inf if there is no telling yet.
-func (t *trend) at(time float64) float64 {
-	if t.level == 0 || math.IsInf(t.power, 1) {
-		return math.Inf(1)
-	}
-	power := t.power
-	if 8*t.time > time { // growth levels off, and here a wrong guess costs most
-		power /= 2
-	}
-	return t.level * math.Pow(time/t.time, power)
-}
-
 // Spent implements [restart.Judge].
 func (k *krylov) Spent(products int) error {
 	p := k.p

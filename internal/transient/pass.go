@@ -9,7 +9,6 @@ import (
 
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
-	"github.com/sojourn-go/sojourn/internal/restart"
 	"github.com/sojourn-go/sojourn/operator"
 )
 
@@ -231,35 +230,6 @@ func (p *pass) norm(x []float64) float64 {
 		return p.c.Group.Max(kernel.Measure(x).MaxAbs)
 	}
 	return p.c.Group.Sum(kernel.Measure(x).SumAbs)
-}
-
-// allowed returns the error in x that a slice of length tau may make by each of
-// truncation, leaking from the window, and rounding.
-func (p *pass) allowed(tau float64) float64 { return p.share(tau, p.levelFor(p.expected, tau)) }
-
-// share returns a slice's third of what is left of the given level.
-func (p *pass) share(tau, level float64) float64 {
-	left := max(level-p.budget.bound-p.budget.rounding, level/16)
-	return left * restart.Share(tau/(p.end()-p.now), p.slices) / 3
-}
-
-// levelFor returns the error allowed in x over the whole pass, given what the
-// values at the end of a slice of length tau suggest. Early on they may be far
-// below their final size, so there is a floor; if the end proves lower still,
-// another pass follows.
-func (p *pass) levelFor(suggested, tau float64) float64 {
-	if p.level > 0 {
-		return p.level
-	}
-	tol, floor := p.c.settings.Tol, 1e-5
-	if p.now+tau > p.end()/8 {
-		floor = 1e-9
-	}
-	level := min(max(suggested, floor*tol), tol)
-	if len(p.times) > 1 {
-		level /= 16
-	}
-	return level
 }
 
 func resize[T any](x []T, n int) []T { return slices.Grow(x[:0], n)[:n] }

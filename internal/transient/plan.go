@@ -156,7 +156,7 @@ func (p *pass) windowLimit() (states, entries int) {
 // small beside the Krylov solve that they may shorten.
 func (p *pass) wantsSmoothing() bool {
 	return !p.backward && p.direction == nil && p.vector == nil && !p.positive && p.method != Uniformization &&
-		p.exit != nil && len(p.outputs) <= 4 && p.rate*p.end() > stiff && p.vectorLength() < 16*hugeChain &&
+		p.exit != nil && len(p.outputs) <= 4 && p.rate*p.end() > stiff &&
 		slices.ContainsFunc(p.outputs, func(o output) bool { return o.timed })
 }
 
@@ -204,7 +204,6 @@ type attempts struct {
 	passes int
 	// What has been tried and found wanting.
 	retried, positive, turned bool
-	level                     float64
 }
 
 // again revises t for another pass and reports whether one can help. Among the
@@ -224,10 +223,10 @@ func (a *attempts) again(p *pass, t *task, needed float64, blind, rounded, gaveU
 		return !rounded && t.level < last
 	}
 	// A Krylov pass cannot beat the rounding of its start, whatever its slices.
-	hopeful := subtracts && !gaveUp && !blind && !(rounded && (a.retried || needed < 64*eps))
+	hopeful := subtracts && !gaveUp && !blind && (!rounded || !a.retried && needed >= 64*eps)
 	cheaper := p.rate*p.end()*stepRounding < p.c.settings.Tol && p.uniformCost(p.end()) < 2*p.work
 	switch {
-	case hopeful && !(t.method == Auto && rounded && cheaper):
+	case hopeful && (t.method != Auto || !rounded || !cheaper):
 		a.retried = a.retried || rounded
 		return true
 	case t.method != Auto:
