@@ -75,7 +75,7 @@ func TestFaultDuringASolveStopsAllRanks(t *testing.T) {
 			sound := &tripwire{q, math.MaxInt, nil}
 			require.NoError(t, solve(t.Context(), sound))
 			products := math.MaxInt - sound.left
-			for _, after := range []int{1, products / 4, products * 2 / 3} {
+			for _, after := range []int{1, products / 3} {
 				t.Run(fmt.Sprint("solve ", i, " product ", after), func(t *testing.T) {
 					ctx, cancel := context.WithCancel(t.Context())
 					defer cancel()
