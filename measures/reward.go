@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/sojourn-go/sojourn/internal/entries"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/transient"
@@ -74,35 +75,18 @@ func impulses(impulse func(from, to int) float64) reward {
 		if c.solver.Group.Distributed() {
 			return nil, fmt.Errorf("%w: across ranks, pass the rates of transition rewards to Cumulative", fault.ErrUnsupported)
 		}
-		r := make([]float64, q.Dim())
-		earn := func(i, j int, rate float64) {
-			if i != j && rate != 0 {
-				r[i] += rate * impulse(i, j)
+		if operator.Capabilities(q)&operator.HasRows == 0 {
+			if c.n > transient.MaxByColumns {
+				return nil, fmt.Errorf("%w: transition rewards on more than %d states need rows", fault.ErrUnsupported, transient.MaxByColumns)
+			}
+			c.solver.Products += c.n
+		}
+		r := make([]float64, c.n)
+		for e := range entries.Of(q) {
+			if e.Row != e.Col && e.Value != 0 {
+				r[e.Row] += e.Value * impulse(e.Row, e.Col)
 			}
 		}
-		if rows, ok := operator.As[operator.Rower](q); ok {
-			var row []operator.Entry
-			for i := range r {
-				row = rows.AppendRow(row[:0], i)
-				for _, e := range row {
-					earn(i, e.Col, e.Value)
-				}
-			}
-			return r, nil
-		}
-		if len(r) > transient.MaxByColumns {
-			return nil, fmt.Errorf("%w: transition rewards on more than %d states need rows", fault.ErrUnsupported, transient.MaxByColumns)
-		}
-		unit, column := make([]float64, len(r)), make([]float64, len(r))
-		for j := range unit {
-			unit[j] = 1
-			q.Apply(column, unit)
-			unit[j] = 0
-			for i, rate := range column {
-				earn(i, j, rate)
-			}
-		}
-		c.solver.Products += len(r)
 		return r, nil
 	}}
 }

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/entries"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/operator"
 	"github.com/sojourn-go/sojourn/structured"
@@ -102,30 +103,11 @@ func readSum(factors []operator.LinearOperator) (sum, transposed *structured.Kro
 
 // eachEntry visits the entries of a, and reports false if that would cost too much.
 func eachEntry(a operator.LinearOperator, visit func(i, j int, v float64)) bool {
-	n := a.Dim()
-	if rower, ok := operator.As[operator.Rower](a); ok {
-		var row []operator.Entry
-		for i := range n {
-			row = rower.AppendRow(row[:0], i)
-			for _, e := range row {
-				visit(i, e.Col, e.Value)
-			}
-		}
-		return true
-	}
-	if n > maxProbed {
+	if operator.Capabilities(a)&operator.HasRows == 0 && a.Dim() > maxProbed {
 		return false
 	}
-	unit, column := make([]float64, n), make([]float64, n)
-	for j := range n {
-		unit[j] = 1
-		a.Apply(column, unit)
-		unit[j] = 0
-		for i, v := range column {
-			if v != 0 {
-				visit(i, j, v)
-			}
-		}
+	for e := range entries.Of(a) {
+		visit(e.Row, e.Col, e.Value)
 	}
 	return true
 }

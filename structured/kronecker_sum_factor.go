@@ -3,6 +3,7 @@ package structured
 import (
 	"sync"
 
+	"github.com/sojourn-go/sojourn/internal/entries"
 	"github.com/sojourn-go/sojourn/operator"
 )
 
@@ -49,33 +50,19 @@ func newSummand(a operator.LinearOperator, calls *sync.Mutex) (summand, error) {
 
 // readFactor returns the entries of a, or nil if they are too many or too dear.
 func readFactor(a operator.LinearOperator) *Builder {
-	n, b := a.Dim(), new(Builder)
-	if rower, ok := operator.As[operator.Rower](a); ok && n <= maxReadEntries {
-		var row []operator.Entry
-		for i, count := 0, 0; i < n; i++ {
-			row = rower.AppendRow(row[:0], i)
-			if count += len(row); count > maxReadEntries {
-				return nil
-			}
-			for _, e := range row {
-				b.Add(i, e.Col, e.Value)
-			}
-		}
-		return b
+	limit := maxProbedOrder
+	if operator.Capabilities(a)&operator.HasRows != 0 {
+		limit = maxReadEntries
 	}
-	if n > maxProbedOrder {
+	if a.Dim() > limit {
 		return nil
 	}
-	unit, column := make([]float64, n), make([]float64, n)
-	for j := range n {
-		unit[j] = 1
-		a.Apply(column, unit)
-		unit[j] = 0
-		for i, v := range column {
-			if v != 0 {
-				b.Add(i, j, v)
-			}
+	b, count := new(Builder), 0
+	for e := range entries.Of(a) {
+		if count++; count > maxReadEntries {
+			return nil
 		}
+		b.Add(e.Row, e.Col, e.Value)
 	}
 	return b
 }

@@ -1,6 +1,7 @@
 package testmat
 
 import (
+	"github.com/sojourn-go/sojourn/internal/entries"
 	"github.com/sojourn-go/sojourn/operator"
 	"github.com/sojourn-go/sojourn/structured"
 )
@@ -8,29 +9,10 @@ import (
 // ToCSR assembles a from its rows, or from Dim products if it has none.
 func ToCSR(a operator.LinearOperator) *structured.CSR {
 	var b structured.Builder
-	n := a.Dim()
-	if r, ok := operator.As[operator.Rower](a); ok {
-		var row []operator.Entry
-		for i := range n {
-			row = r.AppendRow(row[:0], i)
-			for _, e := range row {
-				b.Add(i, e.Col, e.Value)
-			}
-		}
-		return must(b.CSR(n))
+	for e := range entries.Of(a) {
+		b.Add(e.Row, e.Col, e.Value)
 	}
-	x, column := make([]float64, n), make([]float64, n)
-	for j := range n {
-		x[j] = 1
-		a.Apply(column, x)
-		x[j] = 0
-		for i, v := range column {
-			if v != 0 {
-				b.Add(i, j, v)
-			}
-		}
-	}
-	return must(b.CSR(n))
+	return must(b.CSR(a.Dim()))
 }
 
 // Only returns a with no capability outside keep. A call to the method of a

@@ -1,6 +1,7 @@
 package transient
 
 import (
+	"github.com/sojourn-go/sojourn/internal/entries"
 	"github.com/sojourn-go/sojourn/internal/sparse"
 	"github.com/sojourn-go/sojourn/operator"
 )
@@ -48,16 +49,13 @@ func (t *table) transposeOf(a *table) {
 func assemble(a operator.LinearOperator) *table {
 	var columns, rows table
 	columns.reset()
-	x, y := make([]float64, a.Dim()), make([]float64, a.Dim())
-	for j := range x {
-		x[j] = 1
-		a.Apply(y, x)
-		x[j] = 0
-		for i, v := range y {
-			if v != 0 {
-				columns.add(int32(i), v)
-			}
+	for e := range entries.ByColumns(a) {
+		for columns.Dim() < e.Col {
+			columns.endRow()
 		}
+		columns.add(int32(e.Row), e.Value)
+	}
+	for columns.Dim() < a.Dim() {
 		columns.endRow()
 	}
 	rows.transposeOf(&columns)
