@@ -1,6 +1,9 @@
 package measures
 
-import "github.com/sojourn-go/sojourn/internal/transient"
+import (
+	"github.com/sojourn-go/sojourn/internal/transient"
+	"golang.org/x/exp/constraints"
+)
 
 // Measure is a quantity π0ᵀ·f(Q)·r of time, to be evaluated on a [Chain]. It holds
 // its arguments without copying them, and can be used on many chains at once.
@@ -25,8 +28,9 @@ const (
 // Set is a set of states, given by a predicate on their indices.
 type Set func(state int) bool
 
-// KOutOfN is the set of states in which at least k components work.
-func KOutOfN(k int, working func(state int) int) Set {
+// KOutOfN is the set of states in which at least k components work, or at least
+// that much capacity.
+func KOutOfN[N constraints.Integer | constraints.Float](k N, working func(state int) N) Set {
 	if working == nil {
 		return nil
 	}
@@ -52,7 +56,7 @@ func TimeAverage(reward []float64) Measure {
 
 // Clients is the average number of clients at time t, where count gives the number
 // in each state.
-func Clients(count func(state int) int) Measure {
+func Clients[N constraints.Integer | constraints.Float](count func(state int) N) Measure {
 	return Measure{f: exponential, r: counted(count)}
 }
 

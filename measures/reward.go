@@ -9,6 +9,7 @@ import (
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/transient"
 	"github.com/sojourn-go/sojourn/operator"
+	"golang.org/x/exp/constraints"
 )
 
 // reward makes the vector r of a measure. If neither function is set, r is values.
@@ -37,7 +38,7 @@ func indicator(set Set) reward {
 	}}
 }
 
-func counted(count func(state int) int) reward {
+func counted[N constraints.Integer | constraints.Float](count func(state int) N) reward {
 	if count == nil {
 		return reward{missing: "count"}
 	}

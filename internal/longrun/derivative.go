@@ -48,7 +48,7 @@ func prepareDerivative(t *task) (func() outcome, error) {
 		}
 		o := outcome{size: func() float64 { return evaluate("size", magnitude).least() }}
 		o.value, o.err = evaluate("derivative", func(a ball) ball { return a }).rounded()
-		o.negligible = tiny / unit // no more than the allowance for underflow
+		o.negligible = tiny / unit                 // no more than the allowance for underflow
 		if norm := t.group.Max(t.Norm); norm > 0 { // an elasticity of Tol, if dQ were as large as Q
 			o.negligible += t.Tol * t.mean(each(x, magnitude)).hi * dq.norm / norm
 		}
