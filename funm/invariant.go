@@ -5,15 +5,17 @@ import (
 
 	"github.com/sojourn-go/sojourn/arnoldi"
 	"github.com/sojourn-go/sojourn/internal/dense"
+	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/ranks"
 	"github.com/sojourn-go/sojourn/internal/restart"
 )
 
-// invariant finishes a solve whose Krylov space is invariant: then
-// exp(τA)·v = β·V·exp(τH)·e₁ for any τ, with no slices or contour.
+// invariant works on the exponential of H itself. It finishes a solve whose Krylov
+// space is invariant: then exp(τA)·v = β·V·exp(τH)·e₁ for any τ, with no contour.
 type invariant struct {
 	exp       dense.Exponential
 	h, signs  []float64
+	order     int // of the matrix kept in h for hump, or 0
 	y         []float64
 	dst, coef [1][]float64
 }
@@ -30,17 +32,25 @@ func (s *invariant) solve(basis *arnoldi.Decomposition, c *restart.Cycle, beta f
 	tau := min(p.Span, 600/math.Abs(rightmost))
 	m := c.Len()
 	s.h, s.signs, s.y = resize(s.h, m*m), resize(s.signs, m*m), resize(s.y, m)
-	rounding := 0.0
-	for trial := range 5 {
+	rounding, norm, largest := 0.0, 0.0, 0.0
+	for trial := 0; trial < 5 || trial < 7 && norm < 1e-3*beta; trial++ {
 		ranks.Group{}.Signs(s.signs, uint64(trial))
 		for i, sign := range s.signs {
+			h := c.At(i/m, i%m)
+			var change float64
 			switch trial {
+			case 0:
+				largest = max(largest, math.Abs(h))
 			case 1:
-				sign = 1
+				change = 8 * h
 			case 2:
-				sign = math.Copysign(1, c.At(i/m, i%m))
+				change = 8 * math.Abs(h)
+			case 3, 4:
+				change = 8 * sign * h
+			default: // a solution that decays feels what is rounded into the zeros too
+				change = 2 * sign * largest
 			}
-			s.h[i] = tau * c.At(i/m, i%m) * (1 + float64(min(trial, 1))*8*eps*sign)
+			s.h[i] = tau * (h + eps*change)
 		}
 		e := s.exp.Of(s.h, m)
 		if e == nil {
@@ -53,9 +63,9 @@ func (s *invariant) solve(basis *arnoldi.Decomposition, c *restart.Cycle, beta f
 			}
 			change = math.Hypot(change, beta*e[i*m]-s.y[i])
 		}
+		norm = ranks.Group{}.Norm2(s.y)
 		rounding = max(rounding, change+8*eps*beta*dense.Norm(e, m))
 	}
-	norm := ranks.Group{}.Norm2(s.y)
 	if !(rounding <= tol*norm && norm > 0 && norm <= math.MaxFloat64) {
 		return restart.Slice{}, false
 	}
@@ -63,4 +73,27 @@ func (s *invariant) solve(basis *arnoldi.Decomposition, c *restart.Cycle, beta f
 	s.dst[0], s.coef[0] = p.X, s.y
 	basis.Accumulate(s.dst[:], s.coef[:])
 	return restart.Slice{Length: tau, Rounding: rounding, Cycles: 1, Rightmost: rightmost}, true
+}
+
+// keep notes the first cycle of a slice that is to be taken by restarts.
+func (s *invariant) keep(c *restart.Cycle) {
+	s.order = c.Len()
+	s.h = resize(s.h, s.order*s.order)
+	for i := range s.h {
+		s.h[i] = c.At(i/s.order, i%s.order)
+	}
+}
+
+// hump returns ‖exp(τH)‖ for that cycle: how much an error can grow in the slice,
+// as far as the Krylov space shows.
+func (s *invariant) hump(tau float64) float64 {
+	if s.order == 0 {
+		return 1
+	}
+	s.y = resize(s.y, len(s.h))
+	kernel.Combine(s.y, 0, []float64{tau}, s.h, 0)
+	if e := s.exp.Of(s.y, s.order); e != nil && !math.IsNaN(dense.Norm(e, s.order)) {
+		return dense.Norm(e, s.order)
+	}
+	return math.Inf(1)
 }

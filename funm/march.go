@@ -11,7 +11,12 @@ import (
 	"github.com/sojourn-go/sojourn/operator"
 )
 
-const eps = 0x1p-52
+const (
+	eps = 0x1p-52
+	// believedHump is the most by which a residual is taken to grow within its slice
+	// on the word of H, whose spurious Ritz values may promise far more.
+	believedHump = 100
+)
 
 // march carries a sum of φ functions through slices of the interval [0, 1].
 // The solution is 2^exponent times the state, which is kept near unit length.
@@ -30,6 +35,11 @@ type march struct {
 	floor         float64 // AbsTol in the state's scale
 	reference     float64 // the norm to which the slice's error is relative
 	rightmost     float64 // Ritz value of the slice before
+
+	// doubt is how much more the errors may have grown than was allowed for.
+	doubt  float64
+	before []float64 // the result of the pass before, if kept
+	kept   bool
 }
 
 // exponential leaves the sum of w.march.terms in w.x. A first pass takes errors
@@ -66,7 +76,7 @@ func (w *Solver) exponential(ctx context.Context, a operator.LinearOperator, t f
 			w.result.Error = eps * float64(len(m.terms)-1)
 			return nil
 		}
-		err := m.run(ctx, forcing)
+		err := m.run(ctx, forcing, pass)
 		scale(w.x, m.exponent)
 		norm := w.group.Norm2(w.x[:a.Dim()])
 		switch {
@@ -75,13 +85,30 @@ func (w *Solver) exponential(ctx context.Context, a operator.LinearOperator, t f
 		case w.group.Max(kernel.Measure(w.x[:a.Dim()]).MaxAbs) > math.MaxFloat64:
 			w.result.Error = math.Inf(1)
 			return errOverflow
-		case w.met(norm):
+		case m.confirmed(pass, norm) && w.met(norm):
 			return nil
-		case pass == 2 || m.tol <= eps:
-			return fmt.Errorf("%w: rounding alone exceeds it; loosen Tol, or set AbsTol if the result may cancel", fault.ErrAccuracy)
+		case pass == 3 || m.tol <= eps && pass > 0:
+			return fmt.Errorf("%w: rounding, or its growth under this matrix, exceeds it; loosen Tol, or set AbsTol if the result may cancel", fault.ErrAccuracy)
 		}
-		m.tol = max(eps, m.tol*min(w.settings.Tol/w.result.Error, 0.1)/4)
+		m.tol = max(eps, m.tol*max(min(w.settings.Tol/w.result.Error, 0.1), 1e-6)/4)
 	}
+}
+
+// confirmed reports whether the error estimate of a pass can be believed. Where
+// errors were taken to shrink a great deal, or the matrix shows a hump far above the
+// solution's, it cannot: the result is then held against that of another pass.
+func (m *march) confirmed(pass int, norm float64) bool {
+	w := m.w
+	u, checked := w.x[:m.system.n], pass > 0 && m.kept
+	if m.kept = norm > 0 && (checked || m.doubt > 10*believedHump); !m.kept {
+		return true
+	}
+	if checked {
+		kernel.Combine(m.before, -1, []float64{1}, u, 0)
+		w.result.Error = max(w.result.Error, 8*w.group.Norm2(m.before)/norm)
+	}
+	m.before = append(m.before[:0], u...)
+	return checked
 }
 
 // scale multiplies x by 2^exponent.
@@ -94,11 +121,17 @@ func scale(x []float64, exponent int) {
 }
 
 // run makes one pass and sets the solver's Error if it reaches the end.
-func (m *march) run(ctx context.Context, forcing float64) error {
+func (m *march) run(ctx context.Context, forcing float64, pass int) error {
 	w, p := m.w, &m.problem
 	u := w.x[:m.system.n]
-	*p = restart.Problem{Op: &m.system, X: w.x, Arnoldi: w.shape(len(w.x)), Judge: m}
-	m.exponent, m.slices, m.rightmost, m.left, m.longest = 0, 0, 0, 1, 1
+	*p = restart.Problem{Op: &m.system, X: w.x, Arnoldi: w.shape(len(w.x)), Judge: m, Wary: true}
+	if p.Arnoldi.Length > 4 { // a pass that checks another must round differently
+		p.Arnoldi.Length -= pass
+	}
+	m.exponent, m.slices, m.rightmost, m.left, m.longest = 0, 0, 0, 1, math.Pow(0.79, float64(pass))
+	if m.doubt = 1; p.Arnoldi.Length < 8 { // too short a basis to show a hump
+		m.doubt = math.Inf(1)
+	}
 	norm, drift, rounding := w.group.Norm2(u), 0.0, 0.0
 	if math.IsInf(norm, 0) {
 		return errOverflow
@@ -133,13 +166,19 @@ func (m *march) run(ctx context.Context, forcing float64) error {
 			if failures++; failures > 40 {
 				return fmt.Errorf("%w: the restarts converge on no slice; raise Restart", fault.ErrAccuracy)
 			}
+			m.longest = min(m.longest, 16*s.Hint)
 			continue
 		}
 		failures, m.longest = 0, 1.5*m.longest
 		before := math.Ldexp(size, -e)
 		norm = w.group.Norm2(u)
 		growth := m.growth(s, norm/before)
-		drift = drift*growth + s.Truncation*max(1, growth) + s.Rounding
+		if m.slices > 0 {
+			m.doubt *= max(1, 1/growth)
+		}
+		hump := m.small.hump(s.Length)
+		m.doubt = max(m.doubt, hump/max(1, growth))
+		drift = drift*growth + s.Truncation*max(1, growth, min(hump, believedHump)) + s.Rounding
 		if now += s.Length; s.Length == m.span {
 			now = 1
 		}
@@ -175,11 +214,12 @@ func (m *march) advance(ctx context.Context) (restart.Slice, error) {
 	if err != nil {
 		return restart.Slice{}, err
 	}
-	if engine.Basis().Invariant() {
+	if m.small.order = 0; engine.Basis().Invariant() {
 		if s, ok := m.small.solve(engine.Basis(), cycle, beta, p, max(m.tol, 64*eps)); ok {
 			return s, nil
 		}
 	}
+	m.small.keep(cycle)
 	for i := range cycle.Len() + 1 {
 		for j := range cycle.Len() {
 			p.Activity = max(p.Activity, math.Abs(cycle.At(i, j)))
@@ -221,7 +261,7 @@ func (m *march) Review(tau float64, x []float64, truncation, rounding float64) r
 		m.longest = tau / 4
 		return restart.Veto
 	}
-	norm = max(norm, 1e-8)
+	norm = max(norm, 1e-8) / min(max(m.small.hump(tau), 1), believedHump)
 	if truncation <= 2*m.share(tau)*max(m.tol*norm, m.floor) {
 		return restart.Accept
 	}

@@ -114,6 +114,9 @@ func TestRareEventsKeepTheirDigits(t *testing.T) {
 		uncertainty float64
 	}{
 		{"far tail", erlang, measures.Instantaneous(unit(n, 150)), 3, distuv.Poisson{Lambda: 3}.Prob(150), 1e-12},
+		{"tail reached after Krylov has rounded", birthDeath(t, 600, 1, 0), measures.Instantaneous(unit(600, 466)), 300, distuv.Poisson{Lambda: 300}.Prob(466), 1e-11},
+		{"a time below the normal numbers", erlang, measures.IntervalAvailability(below(1)), 1e-320, 1, 0},
+		{"nothing can fail", erlang, measures.Unreliability(below(n)), 1e30, 0, 0},
 		{"long survival", erlang, measures.Availability(below(1)), 500, math.Exp(-500), 1e-13},
 		{"below the range of float64", erlang, measures.Reliability(below(1)), 5000, 0, 0},
 		{"six spares", spares, measures.Unreliability(below(6)), 1000, 7.16349802393095e-25, 1e-12},
@@ -164,6 +167,42 @@ func TestAHorizonFarBeyondMixing(t *testing.T) {
 	e, err := c.Instantaneous(t.Context(), m.Reward, 1e13)
 	require.NoError(t, err)
 	meets(t, want.Value, e, want.Error/want.Value)
+}
+
+func TestASettledChainIsNotSolvedToTheEnd(t *testing.T) {
+	t.Parallel()
+	tandem, cluster := testmat.Tandem(31), testmat.Cluster(8)
+	for _, m := range []testmat.Model{tandem, cluster} {
+		c := chain(t, m.Q, m.Initial, nil)
+		want, err := c.Evaluate(t.Context(), measures.Instantaneous(m.Reward), measures.Forever)
+		require.NoError(t, err)
+		e, err := c.Instantaneous(t.Context(), m.Reward, 1e5)
+		require.NoError(t, err)
+		meets(t, want.Value, e, want.Error/want.Value)
+		assert.Less(t, e.Products, 100000)
+	}
+}
+
+// Along dQ = Q the derivative is t times that by t.
+func TestStiffDerivativesStayWithinError(t *testing.T) {
+	t.Parallel()
+	const n = 70
+	var rates [][3]float64
+	for i := range n - 1 {
+		rates = append(rates, [3]float64{float64(i), float64(i + 1), []float64{1, 1e-7}[i%2] * (1 + float64(i)/n)})
+	}
+	q, reward := generator(t, n, rates...), unit(n, 1)
+	for _, method := range []measures.Method{measures.Auto, measures.Krylov} {
+		c := chain(t, q, unit(n, 0), &measures.Settings{Method: method, Tol: 1e-6})
+		times := []float64{1e-6, 1e7}
+		got, err := c.DerivativeCurve(t.Context(), measures.Instantaneous(reward), times, measures.Parameter{DQ: q})
+		require.True(t, err == nil || method == measures.Krylov && errors.Is(err, measures.ErrAccuracy), "%v", err)
+		for k, time := range times {
+			// State 1 holds a/(a−b)·(e^(−bt) − e^(−at)).
+			a, b := rates[0][2], rates[1][2]
+			covers(t, time*a/(a-b)*(a*math.Exp(-a*time)-b*math.Exp(-b*time)), got[k], 1e-14)
+		}
+	}
 }
 
 func TestGridsAnswerAsIfAskedAlone(t *testing.T) {

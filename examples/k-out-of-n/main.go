@@ -65,6 +65,6 @@ func availability(ctx context.Context, k, n int, times []float64) ([]measures.Es
 	if err != nil {
 		return nil, err
 	}
-	up := measures.KOutOfN(k, func(state int) int { return int(working[state]) })
+	up := measures.KOutOfN(float64(k), func(state int) float64 { return working[state] })
 	return chain.Curve(ctx, measures.Availability(up), times)
 }

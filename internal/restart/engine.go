@@ -45,6 +45,7 @@ type Engine struct {
 	watch    watch
 	alarm    float64 // log of the estimate below which to test for convergence
 	estimate float64
+	linger   int // steps still to take after the alarm
 	stop     func() bool
 	halt     error
 
@@ -124,6 +125,11 @@ func (e *Engine) runCycle(ctx context.Context, tau float64, end []Sample) error 
 	e.addCycle()
 	allowed, _ := e.p.Judge.Allowance(tau, end)
 	e.watch.start(&e.residual, tau)
+	if e.linger = 0; k == 0 && e.p.Wary {
+		if e.linger = 2; e.size <= float64(e.p.Arnoldi.Length) {
+			e.linger = math.MaxInt
+		}
+	}
 	e.alarm = math.Log(allowed / e.beta)
 	if k > 0 {
 		e.alarm -= math.Log(e.cycles[k-1].norms[e.cycles[k-1].m])
@@ -165,7 +171,10 @@ func (e *Engine) afterStep() bool {
 		return e.stationary()
 	}
 	e.estimate = e.watch.step(e.basis.Column(e.basis.Len() - 1))
-	return e.estimate < e.alarm
+	if e.estimate < e.alarm {
+		e.linger--
+	}
+	return e.estimate < e.alarm && e.linger < 0
 }
 
 // ErrRitz reports that [Cycle.Load] failed.

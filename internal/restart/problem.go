@@ -57,8 +57,11 @@ type Problem struct {
 	Norm       Norm
 	// Activity estimates ‖|A|·|x|‖/‖x‖, the size of what a product rounds.
 	Activity float64
-	Arnoldi  arnoldi.Settings
-	Judge    Judge
+	// Wary makes the first cycle go on a little after it seems to have converged, or
+	// to its end if it can span the whole space: a tiny residual may be a mode that grows.
+	Wary    bool
+	Arnoldi arnoldi.Settings
+	Judge   Judge
 }
 
 // Sample is a probe's value at some time and its integral from the slice's start.

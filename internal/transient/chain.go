@@ -124,12 +124,14 @@ func (c *Chain) atStart(f func(state int) float64) Estimate {
 
 // StartsOutside returns the initial probability of the states not in up.
 func (c *Chain) StartsOutside(up []bool) Estimate {
-	return c.atStart(func(i int) float64 {
-		if up[i] {
-			return 0
-		}
+	return c.atStart(func(i int) float64 { return indicator(!up[i]) })
+}
+
+func indicator(b bool) float64 {
+	if b {
 		return 1
-	})
+	}
+	return 0
 }
 
 // NewDirection validates dq as a derivative of the chain's generator.

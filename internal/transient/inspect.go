@@ -110,6 +110,13 @@ func inspectByProducts(a operator.LinearOperator, generator bool) (float64, erro
 			}
 		}
 	}
+	for i := range x { // all different, so that no single rate can hide
+		_, x[i] = math.Modf(math.Phi * float64(group.Offset()+i))
+	}
+	if err := product(); err != nil {
+		return 0, err
+	}
+	largest = max(largest, group.Max(kernel.Measure(y).MaxAbs))
 	for i := range x {
 		x[i] = 1
 	}

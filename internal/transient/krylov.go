@@ -20,7 +20,7 @@ type krylov struct {
 	problem restart.Problem
 	// For the candidate last asked about:
 	suggested, allowed float64
-	noise              float64 // truncation that rounding would hide
+	noise, noiseRate   float64 // truncation that rounding would hide: at once, and by time
 	cost               float64 // of a step
 
 	inside    []restart.Sample
@@ -29,7 +29,7 @@ type krylov struct {
 }
 
 func (k *krylov) prepare(p *pass, span float64) *restart.Problem {
-	k.p, k.noise = p, 0
+	k.p, k.noise, k.noiseRate = p, 0, 0
 	r := &k.problem
 	*r = restart.Problem{
 		Op: p.op, X: p.x, Probes: r.Probes[:0], Span: span, Hint: p.hint,
@@ -54,6 +54,10 @@ func (k *krylov) prepare(p *pass, span float64) *restart.Problem {
 func (k *krylov) advance(ctx context.Context, p *pass, span float64) (slice, error) {
 	r := k.prepare(p, span)
 	r.Activity = p.activity()
+	k.noiseRate = eps * r.Activity * p.norm(p.x) / 4
+	if p.plan.failed {
+		r.Span = min(span, p.hint)
+	}
 	if m := float64(r.Arnoldi.Length); r.Hint == 0 {
 		r.Hint = 600 * m * m / p.rate // so that the shortest candidate converges in any case
 	}
@@ -61,7 +65,12 @@ func (k *krylov) advance(ctx context.Context, p *pass, span float64) (slice, err
 	if err != nil {
 		return slice{}, err
 	}
+	p.plan.failed = s.Length == 0
+	if s.Cycles > 2 {
+		p.plan.restless = p.now + s.Length
+	}
 	if vetoed := p.window.vetoed; p.windowed && vetoed > 0 {
+		p.plan.failed = false
 		s.Hint = max(vetoed, 4*s.Length) // the window is about to grow
 	}
 	return k.report(s), nil
@@ -148,10 +157,11 @@ func (k *krylov) Allowance(tau float64, end []restart.Sample) (truncation, round
 	// A stiff slice leaves noise that the next must resolve all over again, unless
 	// it is well below what that one is allowed.
 	truncation = k.allowed
-	if p.rate*tau > 500 && p.end()-p.now > 5*tau && (end != nil || p.vector != nil) {
+	if p.rate*tau > 500 && p.end()-p.now > 5*tau {
 		truncation /= 128
 	}
-	return max(truncation, k.noise), 2 * p.share(tau, level)
+	// A residual cannot fall far below the rounding of the products.
+	return max(truncation, k.noise+k.noiseRate*tau), 2 * p.share(tau, level)
 }
 
 // Review implements [restart.Judge].

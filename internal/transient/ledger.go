@@ -12,8 +12,6 @@ type ledger struct {
 	relative        float64
 	// The same two, integrated over time.
 	boundTime, roundingTime float64
-	// spread is the greatest ratio so far of the derivative's norm to the state's.
-	spread float64
 }
 
 // record books a slice that passed taken times, from number done on.
@@ -22,7 +20,7 @@ func (p *pass) record(s slice, done, taken int) {
 	if p.windowed {
 		s.truncation += p.window.collect(p)
 	}
-	if s.rounding > 0 {
+	if s.rounding+b.rounding > 0 {
 		p.survey()
 	}
 	b.bound += s.truncation
@@ -59,29 +57,22 @@ func (p *pass) record(s slice, done, taken int) {
 	}
 }
 
-// survey notes where x is, for the estimate of rounding's effect.
+// survey sets the outputs' near. The first slice is a polynomial in Q, and rounds
+// only on the states that this reaches; from then on its errors may travel anywhere.
 func (p *pass) survey() {
-	state := p.x
-	if p.direction != nil {
-		state = p.x[len(p.x)/2:]
-		if norm := p.norm(state); norm > 0 {
-			p.budget.spread = max(p.budget.spread, p.norm(p.x[:len(state)])/norm/p.balance)
-		}
-	}
+	n := len(p.x) / p.blocks()
 	for i := range p.outputs {
 		o := &p.outputs[i]
-		if p.backward || p.vector != nil || p.rewards[i].Kind == Absorbed {
-			o.near = o.largest
+		if o.near = o.largest; p.slices > 0 || p.backward || p.vector != nil || p.rewards[i].Kind == Absorbed {
+			continue
 		}
-		if o.near < o.largest {
-			near := 0.0
-			for j, w := range o.weights[:len(state)] {
-				if w = math.Abs(w); w > near && (state[j] != 0 || p.x[j] != 0) {
-					near = w
-				}
+		near := 0.0
+		for j, w := range o.weights[:n] {
+			if w = math.Abs(w); w > near && (p.x[j] != 0 || p.x[len(p.x)-n+j] != 0) {
+				near = w
 			}
-			o.near = max(o.near, p.c.Group.Max(near)*p.balance)
 		}
+		o.near = p.c.Group.Max(near) * p.balance
 	}
 }
 

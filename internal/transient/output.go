@@ -18,7 +18,7 @@ type output struct {
 	// counts once, as it does for a probability of absorption.
 	timed, averaged bool
 	// largest and derived are the greatest magnitudes of the reward and of its
-	// derivative; near is the greatest on states that have held probability.
+	// derivative; near is the greatest that rounding can have met.
 	largest, derived, near float64
 	signed                 bool
 	// Over a time t, a unit error in x earns at most lasting·t + spike.
@@ -66,14 +66,12 @@ func (p *pass) gain(o *output) float64 {
 	return o.largest/p.balance + o.derived
 }
 
-// roundingGain estimates the effect on o of rounding. Rounding falls only on
-// states that hold probability, and moves a derivative by about as much as the
-// derivative of the whole state is large.
+// roundingGain is gain for rounding, which falls only where x is.
 func (p *pass) roundingGain(o *output) float64 {
 	if p.direction == nil {
 		return o.near
 	}
-	return o.near*min(1/p.balance, 8*p.budget.spread+4*p.direction.Norm/p.rate) + o.derived
+	return o.near/p.balance + o.derived
 }
 
 // effect returns what an error in x does to o, given its gain, its size and its

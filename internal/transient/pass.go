@@ -25,7 +25,9 @@ type task struct {
 	vector []float64
 
 	method   Method
-	positive bool    // only methods that never subtract will do
+	positive bool // only methods that never subtract will do
+	// patience, if positive, is the time by which a backward pass must have settled.
+	patience float64
 	level    float64 // error allowed in x; 0 to derive it from the values on the way
 }
 
@@ -166,6 +168,9 @@ func (p *pass) step(ctx context.Context, done int) (int, error) {
 	p.record(s, done, taken)
 	p.slices++
 	if p.now += s.length; taken < len(p.offsets) && p.budget.rounding+p.budget.relative > 4*p.c.settings.Tol && p.c.settings.AbsTol == 0 {
+		return taken, errRounding
+	}
+	if p.patience > 0 && p.now > p.patience && taken < len(p.offsets) {
 		return taken, errRounding
 	}
 	return taken, nil

@@ -26,6 +26,8 @@ const (
 	fewSteps = 100
 	// stiff is the q·t from which a shifted solve pays.
 	stiff = 2000
+	// wholeEntries is the cost taken for a state in the chain's own product.
+	wholeEntries = 2
 	// refitCost is that of one entry of a window's generator.
 	refitCost = 30
 )
@@ -40,7 +42,11 @@ type plan struct {
 	// stiffness, limits its slices, that method rests until the time resume.
 	scale, resume float64
 	stalls        int
-	vetoes        int // of uniformization's slices
+	failed        bool // the last Krylov slice came to nothing, so its hint is binding
+	// restless is the end of the last Krylov slice that had work to do: about when
+	// the chain settles.
+	restless float64
+	vetoes   int // of uniformization's slices
 }
 
 // stretch returns the factor by which uniformization lengthens its slices. A
@@ -50,8 +56,8 @@ func (l *plan) stretch() float64 { return 1.1 + 2/(1+float64(l.vetoes)/2) }
 func (l *plan) note(p *pass, method Method, s slice, work float64) {
 	l.last = method
 	switch {
-	case method == Krylov && s.length > 0:
-		l.regret = max(l.regret+s.length*(work/p.uniformCost(s.length)-1), 0)
+	case method == Krylov:
+		l.regret = max(l.regret+work/(p.rate*p.uniformStepCost())-s.length, 0)
 	case method == ShiftInvert && max(s.length, l.scale)*p.rate < max(min(fewSteps, p.now*p.rate/4), 0.1):
 		if l.stalls++; l.stalls%3 == 0 {
 			l.scale, l.resume = 0, 2*p.now+fewSteps/p.rate
@@ -66,7 +72,7 @@ func (p *pass) choose(span float64) (Method, error) {
 	_, invertible := operator.As[operator.ShiftedSolver](p.op)
 	invertible = invertible && !p.c.Group.Distributed()
 	// Uniformization is out if its own rounding would use up the tolerance.
-	uniform := steps*stepRounding < max(p.c.settings.Tol, 1e-12)
+	uniform := steps*stepRounding < max(p.c.settings.Tol, 1e-12) || p.patience > 0
 
 	switch {
 	case p.method == Dense && !dense:
@@ -177,7 +183,7 @@ func (p *pass) vectorLength() float64 {
 	if p.windowed {
 		return float64(len(p.x))
 	}
-	return p.entries / 8
+	return p.entries / wholeEntries
 }
 
 func (p *pass) arnoldiCost(s arnoldi.Settings) float64 {
@@ -202,44 +208,98 @@ func (p *pass) denseCost(span float64) float64 {
 // attempts is the history of a question's passes.
 type attempts struct {
 	passes int
+	miss   float64 // of the pass before
 	// What has been tried and found wanting.
 	retried, positive, turned bool
+	// From the last forward Krylov pass: when it settled, and its cost by uniformization.
+	restless, forwardCost float64
 }
 
-// again revises t for another pass and reports whether one can help. Among the
-// values that failed, needed is the level of error in x that they call for, blind
-// says that some is lost in its error, and rounded that rounding is to blame.
-func (a *attempts) again(p *pass, t *task, needed float64, blind, rounded, gaveUp bool) bool {
-	if a.passes++; a.passes > 8 {
+// shortfall describes the values that a pass left outside the tolerance.
+type shortfall struct {
+	last    int     // the latest of their times, or −1 if there are none
+	level   float64 // of error in x that they call for
+	miss    float64 // the greatest ratio of error to tolerance
+	blind   bool    // some value is lost in its error
+	rounded bool    // rounding is to blame for some
+	gaveUp  bool    // the pass did not reach the end
+}
+
+// again revises t, whose times end at the last failure, for another pass, and
+// reports whether one can help.
+func (a *attempts) again(p *pass, t *task, f shortfall) bool {
+	if a.passes++; a.passes > 12 {
 		return false
 	}
-	last := p.levelFor(p.expected, p.end())
-	if t.level = min(needed, last/4); blind {
+	end, last := t.times[len(t.times)-1], p.levelFor(p.expected, p.end())
+	if t.level = min(f.level, last/4); f.blind {
 		t.level = min(t.level, last*last*1e-10)
 	}
 	t.level = max(t.level, underflow*1e-10)
+	shorter, better := end < p.end()/2, a.passes == 1 || f.miss < a.miss/4
+	a.miss = f.miss
+
 	subtracts := p.covered[Krylov]+p.covered[ShiftInvert] > 0 || p.plan.last == Krylov || p.plan.last == ShiftInvert
-	if !subtracts && !gaveUp {
-		return !rounded && t.level < last
+	if subtracts && !t.backward {
+		a.restless, a.forwardCost = max(p.plan.restless, fewSteps/p.rate), p.uniformCost(end)
 	}
-	// A Krylov pass cannot beat the rounding of its start, whatever its slices.
-	hopeful := subtracts && !gaveUp && !blind && (!rounded || !a.retried && needed >= 64*eps)
-	cheaper := p.rate*p.end()*stepRounding < p.c.settings.Tol && p.uniformCost(p.end()) < 2*p.work
+	feasible := p.rate*end*stepRounding < p.c.settings.Tol
 	switch {
-	case hopeful && (t.method != Auto || !rounded || !cheaper):
-		a.retried = a.retried || rounded
+	case f.gaveUp:
+	case !subtracts && (shorter || !f.rounded && t.level < last):
 		return true
-	case t.method != Auto:
+	case subtracts && !f.blind && a.passes < 5 && (better || shorter):
+		// A Krylov pass cannot beat the rounding of its start, whatever its slices.
+		hopeful := shorter || !a.retried && f.level > 64*eps+eps*p.activity()*end/4
+		if !f.rounded || hopeful && (t.method != Auto || !feasible || p.uniformCost(end) > 2*p.work) {
+			a.retried = a.retried || f.rounded
+			return true
+		}
+	}
+	if t.method != Auto {
 		return false
-	case !a.positive:
-		a.positive, t.positive = true, true
+	}
+	// Backward, a pass can stop once the chain has forgotten its start. That takes
+	// longer from the worst state than it did forward, and involves them all.
+	const patience = 30
+	canTurn := !a.turned && t.vector == nil && t.up == nil && t.direction == nil && a.restless > 0
+	whole := p.c.Group.Max(float64(p.c.n)) * (0.6*wholeEntries + 0.7)
+	if canTurn && (a.positive || !feasible && f.level < 1e-13 || 4*a.restless*p.rate*whole < a.forwardCost) {
+		a.turned, t.positive, t.backward, t.patience = true, true, true, patience*a.restless
+		if f.gaveUp {
+			t.level = 0
+		}
 		return true
-	case !a.turned && !t.backward && t.vector == nil && t.up == nil && t.direction == nil:
-		// Backward, the pass can stop once the chain has forgotten its start.
-		a.turned, a.retried, t.positive, t.backward, t.level = true, false, false, true, 0
+	}
+	if !a.positive {
+		a.positive, t.positive = true, true
+		if t.patience > 0 {
+			t.backward, t.patience = false, 0
+		}
 		return true
 	}
 	return false
+}
+
+// sharpen revises t for one more pass, and reports whether to make it, once a
+// derivative is within the tolerance only by the size of its terms. Krylov's
+// allowance for rounding is then t·‖dQ‖ times the value's and may leave few digits;
+// the methods that never subtract do better, if they can be afforded.
+func (a *attempts) sharpen(p *pass, t *task, out []Estimate) bool {
+	const slack, patience, aWhile = 1e3, 20, 2e9
+	set := &p.c.settings
+	vague := func(e Estimate) bool {
+		return (e.Method == Krylov || e.Method == ShiftInvert) && e.Error > max(slack*set.Tol*math.Abs(e.Value), set.AbsTol)
+	}
+	if t.direction == nil || t.method != Auto || a.positive || !slices.ContainsFunc(out, vague) {
+		return false
+	}
+	cost := p.uniformCost(p.end())
+	if p.windowed && len(p.window.states) <= largestDense {
+		cost = min(cost, p.denseCost(p.end()))
+	}
+	a.positive, t.positive, t.level = true, true, 0
+	return cost < max(patience*p.work, aWhile)
 }
 
 // Nominal returns the method to name where no slice was needed.
@@ -264,5 +324,5 @@ func (c *Chain) wantsTable(t *task) bool {
 	}
 	stiffest := c.Norm * t.times[len(t.times)-1]
 	return t.method == Auto && c.n <= tinyChain ||
-		c.n < largestDense && (t.method == Dense || t.positive && stiffest > 10*float64(c.n))
+		c.n < largestDense && (t.method == Dense || t.positive && stiffest > 10*float64(c.n) || t.method == Auto && stiffest > 1e3*float64(c.n))
 }

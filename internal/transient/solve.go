@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/sojourn-go/sojourn/internal/fault"
+	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/operator"
 )
 
@@ -15,9 +16,13 @@ import (
 // ascending and not negative. If it returns an error, out holds the best estimates.
 func (c *Chain) Curves(ctx context.Context, p Problem, times []float64, out []Estimate) error {
 	c.describe(p.Rewards)
-	for len(times) > 0 && times[0] == 0 {
+	still := c.still(p)
+	for len(times) > 0 && (still || times[0] < brief) {
+		if !still && times[0]*c.Norm > underflow {
+			return fault.Invalid("the time %g is too small for float64 beside rates of %g; change the unit", times[0], c.Norm)
+		}
 		for r, reward := range p.Rewards {
-			out[r] = c.atZero(p, reward)
+			out[r] = c.atZero(p, reward, times[0])
 		}
 		times, out = times[1:], out[len(p.Rewards):]
 	}
@@ -46,6 +51,9 @@ func (c *Chain) vector(ctx context.Context, t task) (Estimate, error) {
 	if t.vector == nil {
 		t.vector = []float64{} // an empty rank's
 	}
+	if t.times[0] < brief {
+		return Estimate{}, fault.Invalid("the time %g is too small for float64; change the unit", t.times[0])
+	}
 	out := make([]Estimate, 1)
 	err := c.solve(ctx, t, out)
 	return out[0], err
@@ -65,7 +73,23 @@ func (c *Chain) describe(rewards []Reward) {
 	}
 }
 
-func (c *Chain) atZero(p Problem, r Reward) Estimate {
+// brief is the time below which its reciprocal is not safe to form.
+const brief = 1e-300
+
+// still reports whether the rewards plainly keep their values at time 0: nothing
+// earns, or nothing depends on the parameter, or the chain starts outside Up.
+func (c *Chain) still(p Problem) bool {
+	if p.Up != nil && c.atStart(func(i int) float64 { return indicator(p.Up[i]) }).Value == 0 {
+		return true
+	}
+	fixed := p.Direction != nil && p.Direction.Norm == 0
+	return !slices.ContainsFunc(p.Rewards, func(r Reward) bool {
+		return r.largest > 0 && !fixed || c.Group.Any(kernel.Measure(r.Derivative).MaxAbs > 0)
+	})
+}
+
+// atZero returns a reward at a time t in which the chain does not move.
+func (c *Chain) atZero(p Problem, r Reward, t float64) Estimate {
 	var e Estimate
 	values := r.Values
 	if p.Direction != nil {
@@ -73,8 +97,11 @@ func (c *Chain) atZero(p Problem, r Reward) Estimate {
 	}
 	if r.Kind == Absorbed && p.Direction == nil {
 		e = c.StartsOutside(p.Up)
-	} else if (r.Kind == Instant || r.Kind == Average) && c.Group.Any(values != nil) {
+	} else if c.Group.Any(values != nil) {
 		e = c.atStart(func(i int) float64 { return values[i] })
+		if r.Kind == Integral || r.Kind == Absorbed {
+			e.Value, e.Error = e.Value*t, e.Error*t
+		}
 	}
 	e.Method = c.Nominal()
 	return e
@@ -112,19 +139,23 @@ func (c *Chain) solve(ctx context.Context, t task, out []Estimate) error {
 			return fmt.Errorf("%w: the result overflows", fault.ErrNotFinite)
 		}
 
-		last, needed, blind, rounded := c.review(t, out)
-		if last >= 0 && !sized && t.vector == nil && (rounded || blind || history.passes > 0) && c.cancels(t) {
+		f := c.review(t, out)
+		if f.last >= 0 && !sized && t.vector == nil && (f.rounded || f.blind || history.passes > 0) && c.cancels(t) {
 			sized = true
-			if err := c.size(ctx, t, all[:last+1], out); err != nil {
+			if err := c.size(ctx, t, all[:f.last+1], out); err != nil {
 				return err
 			}
-			last, needed, blind, rounded = c.review(t, out)
+			f = c.review(t, out)
 		}
-		if last < 0 {
+		if f.last < 0 {
+			if history.sharpen(&c.pass, &t, out) {
+				continue
+			}
 			return nil
 		}
-		t.times, out = all[:last+1], out[:(last+1)*width]
-		if !history.again(&c.pass, &t, needed, blind, rounded, err != nil) {
+		f.gaveUp = err != nil
+		t.times, out = all[:f.last+1], out[:(f.last+1)*width]
+		if !history.again(&c.pass, &t, f) {
 			if err != nil {
 				return err
 			}
@@ -208,25 +239,24 @@ func (c *Chain) attempt(ctx context.Context, t *task) ([]Estimate, error) {
 	return fresh, failure
 }
 
-// review returns the last time at which a value misses its tolerance, or −1, and
-// the facts about those values that attempts.again needs.
-func (c *Chain) review(t task, out []Estimate) (last int, needed float64, blind, rounded bool) {
-	last, needed = -1, math.Inf(1)
+// review describes the values that miss their tolerance.
+func (c *Chain) review(t task, out []Estimate) shortfall {
+	f := shortfall{last: -1, level: math.Inf(1)}
 	for i, e := range out {
 		want := c.wanted(e)
 		if e.Error <= want {
 			continue
 		}
-		last = i / len(t.rewards)
+		f.last = i / len(t.rewards)
 		if want > c.settings.AbsTol && max(math.Abs(e.Value), e.size) <= e.Error || want == 0 {
-			blind = true
+			f.blind = true
 			want = max(want, c.settings.Tol*e.Error)
 		} else {
-			rounded = rounded || e.rounding > want/2
+			f.rounded = f.rounded || e.rounding > want/2
 		}
-		needed = min(needed, want/e.extent/4)
+		f.level, f.miss = min(f.level, want/e.extent/4), max(f.miss, e.Error/want)
 	}
-	return last, needed, blind, rounded
+	return f
 }
 
 // cancels reports whether the terms of some value may cancel.

@@ -101,7 +101,7 @@ func (p *pass) useWhole() error {
 		}
 	}
 	p.rate = max(p.rate, 1/p.end())
-	p.entries = 8 * c.Group.Max(float64(len(p.x)))
+	p.entries = wholeEntries * c.Group.Max(float64(len(p.x)))
 	p.weigh(nil)
 	return p.smooth()
 }

@@ -39,7 +39,7 @@ type uniformization struct {
 func (u *uniformization) advance(ctx context.Context, p *pass, span float64) (slice, error) {
 	q := headroom * p.rate
 	tau := min(span, longestRun/q)
-	if p.windowed && !p.window.closed() {
+	if p.windowed && !p.window.closed() || p.patience > 0 {
 		tau = min(tau, max(p.hint, 64/q))
 	}
 	if span < 1.25*tau {
