@@ -75,7 +75,6 @@ func TestExpAgainstClosedForms(t *testing.T) {
 		{"huge entry, e1", skewed, 1, []float64{1, 0}, []float64{math.E, 0}, 2},
 		{"huge entry, e2", skewed, 1, []float64{0, 1}, []float64{1e12 * math.Sinh(1), 1 / math.E}, 2},
 		{"Jordan block", testmat.Jordan(120, -1).A, 60, random(120), closed(testmat.Jordan(120, -1), 60, random(120)), 0},
-		{"weak growing mode", testmat.Diagonal(-1, 0.5, -2).A, 90, []float64{1, 1e-14, 0}, []float64{math.Exp(-90), 1e-14 * math.Exp(45), 0}, 0},
 		{"weak slow mode", testmat.Diagonal(-100, 0, 0).A, 1, []float64{1, 1e-5, 0}, []float64{math.Exp(-100), 1e-5, 0}, 0},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
@@ -91,20 +90,29 @@ func TestExpAgainstClosedForms(t *testing.T) {
 	}
 }
 
-// The solution rises far before it falls, and the errors made at the top fall less.
-func TestAHumpGivesTheRightAnswerOrAnError(t *testing.T) {
+// On a Jordan block the solution rises far before it falls, and the errors made at
+// the top fall less. A weak mode that grows first looks like convergence.
+func TestGrowingErrorsGiveTheRightAnswerOrAnError(t *testing.T) {
+	ones := func(n int) []float64 { return slices.Repeat([]float64{1}, n) }
 	for _, tc := range []struct {
-		n        int
-		p, time  float64
-		restarts int
-	}{{40, 2, 100, 30}, {70, 1, 200, 30}, {30, 1, 60, 2}} {
-		m, v, got := testmat.Jordan(tc.n, -1/tc.p), slices.Repeat([]float64{1}, tc.n), nans(tc.n)
-		r, err := funm.Exp(t.Context(), got, m.A, tc.p*tc.time, v, &funm.Settings{Restart: tc.restarts})
+		m       testmat.Matrix
+		v       []float64
+		time    float64
+		restart int
+	}{
+		{testmat.Jordan(40, -0.5), ones(40), 200, 30},
+		{testmat.Jordan(70, -1), ones(70), 200, 30},
+		{testmat.Jordan(30, -1), ones(30), 60, 2},
+		{testmat.Diagonal(-1, 0.5, -2), []float64{1, 1e-14, 0}, 90, 30},
+		{testmat.Diagonal(append(scaled(-1, ones(99)), 0.5)...), append(ones(99), 1e-12), 90, 30},
+	} {
+		got := nans(len(tc.v))
+		r, err := funm.Exp(t.Context(), got, tc.m.A, tc.time, tc.v, &funm.Settings{Restart: tc.restart})
 		if err != nil {
 			require.ErrorIs(t, err, funm.ErrAccuracy)
 			continue
 		}
-		within(t, m.Exp(tc.p*tc.time, v), got, r, 1e-8)
+		within(t, tc.m.Exp(tc.time, tc.v), got, r, 1e-8)
 	}
 }
 
