@@ -19,6 +19,8 @@ type stochastic struct {
 	terms int // of the series
 
 	term, next [2][]float64
+	coef       []float64 // of one row, with the columns in pick
+	pick       []int32
 }
 
 // start sets P, and D along dq if that is not nil, for a step h with rate·h ≤ 1,
@@ -37,11 +39,13 @@ func (s *stochastic) start(q, dq *table, rate, h float64) {
 	for moved := true; moved; {
 		s.terms++
 		c := h / float64(s.terms)
-		sparseProduct(s.next[0], 0, q, rate, c, s.term[0])
+		clear(s.next[0])
+		s.addProduct(s.next[0], q, rate, c, s.term[0])
 		moved = accumulate(s.p, s.next[0])
 		if dq != nil {
-			sparseProduct(s.next[1], 0, q, rate, c, s.term[1])
-			sparseProduct(s.next[1], 1, dq, 0, c, s.term[0])
+			clear(s.next[1])
+			s.addProduct(s.next[1], q, rate, c, s.term[1])
+			s.addProduct(s.next[1], dq, 0, c, s.term[0])
 			moved = accumulate(s.d, s.next[1]) || moved
 		}
 		s.term, s.next = s.next, s.term
@@ -49,37 +53,34 @@ func (s *stochastic) start(q, dq *table, rate, h float64) {
 	s.normalise()
 }
 
-// sparseProduct sets dst = beta·dst + c·(a + shift·I)·b.
-func sparseProduct(dst []float64, beta float64, a *table, shift, c float64, b []float64) {
-	n := a.Dim()
-	var coef [1]float64
+// addProduct adds c·(a + shift·I)·b to dst.
+func (s *stochastic) addProduct(dst []float64, a *table, shift, c float64, b []float64) {
+	n := s.n
 	for i := range n {
-		row, diagonal, scale := dst[i*n:][:n], shift, beta
 		cols, vals := a.row(i)
+		coef, pick, diagonal := s.coef[:0], s.pick[:0], shift
 		for k, j := range cols {
 			if int(j) == i {
 				diagonal += vals[k]
-				continue
+			} else {
+				coef, pick = append(coef, c*vals[k]), append(pick, j)
 			}
-			coef[0] = c * vals[k]
-			kernel.Combine(row, scale, coef[:], b[int(j)*n:], 0)
-			scale = 1
 		}
-		coef[0] = c * diagonal
-		kernel.Combine(row, scale, coef[:], b[i*n:], 0)
+		s.coef, s.pick = append(coef, c*diagonal), append(pick, int32(i))
+		kernel.AddPicked(dst[i*n:][:n], s.coef, s.pick, b, n)
 	}
 }
 
 // accumulate adds term to sum and reports whether that mattered to any entry.
-func accumulate(sum, term []float64) (moved bool) {
+func accumulate(sum, term []float64) bool {
 	kernel.Flush(term, 1e-300)
+	kernel.Combine(sum, 1, []float64{1}, term, 0)
 	for i, v := range term {
-		sum[i] += v
 		if math.Abs(v) > eps/8*math.Abs(sum[i]) {
-			moved = true
+			return true
 		}
 	}
-	return moved
+	return false
 }
 
 // square doubles the step.
@@ -97,9 +98,13 @@ func (s *stochastic) square() {
 // normalise makes the rows of P sum to 1 and those of D to 0.
 func (s *stochastic) normalise() {
 	n := s.n
+	kernel.Flush(s.p, 1e-300)
 	for i := range n {
-		row := s.p[i*n:][:n]
-		scale := 1 / kernel.Flush(row, 1e-300).SumAbs
+		row, total := s.p[i*n:][:n], 0.0
+		for _, v := range row {
+			total += v
+		}
+		scale := 1 / total
 		kernel.Combine(row, scale, nil, nil, 0)
 		if len(s.d) == 0 {
 			continue

@@ -73,7 +73,7 @@ func (w *window) open(p *pass) {
 	for _, i := range w.buried {
 		w.index[i] = 0
 	}
-	w.buried, w.vetoed, w.margin, w.whole = w.buried[:0], 0, 1e-3, p.backward
+	w.buried, w.vetoed, w.margin, w.whole = w.buried[:0], 0, 1e-7, p.backward
 	w.states, w.old = append(w.states[:0], -1), append(w.old[:0], 0)
 	if w.whole {
 		for i := range p.c.n {
