@@ -25,22 +25,24 @@ type curve struct {
 	values         []float64
 }
 
+// Errors are those of a slice cut short at some time, as in [Slice].
+type Errors struct{ Truncation, Rounding float64 }
+
 // Sample evaluates the probes at the given ascending times, which lie within the
-// slice just taken. It sets out[i·probes+p] for time i and probe p, and
-// rounding[i], which is +Inf where no affordable rule resolves the time. The
-// slice's Truncation holds for all of them.
-func (e *Engine) Sample(times []float64, out []Sample, rounding []float64) {
+// slice just taken. It sets out[i·probes+p] for time i and probe p, and errs[i],
+// whose Rounding is +Inf where no affordable rule resolves the time.
+func (e *Engine) Sample(times []float64, out []Sample, errs []Errors) {
 	probes := len(e.p.Probes)
 	clear(out[:len(times)*probes])
-	clear(rounding[:len(times)])
+	clear(errs[:len(times)])
 	for last := len(times) - 1; last >= 0 && e.beta != 0; {
-		tau, first, allowance := times[last], last, math.Inf(1)
+		tau, first, found := times[last], last, Errors{}
 		for _, early := range stretches {
 			for first = last; first > 0 && times[first-1] >= early*tau; {
 				first--
 			}
 			samples := out[first*probes : (last+1)*probes]
-			if allowance = e.gather(times[first:last+1], samples); !math.IsInf(allowance, 1) {
+			if found = e.gather(times[first:last+1], samples); !math.IsInf(found.Rounding, 1) {
 				break
 			}
 			if clear(samples); first == last {
@@ -48,7 +50,7 @@ func (e *Engine) Sample(times []float64, out []Sample, rounding []float64) {
 			}
 		}
 		for ; last >= first; last-- {
-			rounding[last] = allowance
+			errs[last] = found
 		}
 	}
 }
@@ -91,24 +93,24 @@ func (c *curve) evaluate(times []float64, out []Sample) {
 }
 
 // gather adds up the cycles' shares of the probes at times that one contour can
-// serve, and returns the allowance for rounding. Cycles whose contours agree are
-// summed before they are evaluated. Earlier times converge sooner, so it stops at
-// the cycle that makes them as good as the slice's end.
-func (e *Engine) gather(times []float64, out []Sample) float64 {
+// serve, and returns their errors. Cycles whose contours agree are
+// summed before they are evaluated. Earlier times converge sooner, and often have
+// smaller values, so it stops at the cycle that makes them much better than the end.
+func (e *Engine) gather(times []float64, out []Sample) Errors {
 	c, u, tau := &e.curve, &e.update, times[len(times)-1]
 	q := &c.rule
 	q.reset(tau, times[0]/tau, 2*manyNodes)
 	if e.shift == 0 {
 		e.residual.reset()
 	}
-	rounding := 0.0
+	rounding, truncation := 0.0, e.accepted.Truncation
 	for k := range e.best.cycles {
 		cycle := &e.cycles[k]
 		if e.shift == 0 {
 			e.residual.add(cycle.Ritz, cycle.m, cycle.logGamma)
 		}
 		if !e.integrate(q, k) {
-			return math.Inf(1)
+			return Errors{Rounding: math.Inf(1)}
 		}
 		n := len(q.nodes)
 		if k == 0 || !slices.Equal(c.nodes, q.nodes) {
@@ -127,11 +129,15 @@ func (e *Engine) gather(times []float64, out []Sample) float64 {
 				sums[2*n+l], sums[3*n+l] = sums[2*n+l]+real(g), sums[3*n+l]-imag(g)
 			}
 		}
-		limit := e.accepted.Truncation
-		if k+1 < e.best.cycles && e.truncationAfter(&e.residual, cycle, tau, limit) <= limit {
+		if e.shift != 0 {
+			break
+		}
+		limit := min(e.accepted.Truncation, max(e.accepted.Truncation*math.Pow(tau/e.accepted.Length, 4), rounding/8))
+		if bound := e.truncationAfter(&e.residual, cycle, tau, limit); bound <= limit {
+			truncation = bound
 			break
 		}
 	}
 	c.evaluate(times, out)
-	return 2 * rounding // the grid's products add theirs
+	return Errors{truncation, 2 * rounding} // the grid's products add theirs
 }

@@ -33,7 +33,7 @@ func (p *pass) levelFor(suggested, tau float64) float64 {
 	}
 	level := min(max(suggested, floor*tol), tol)
 	if len(p.times) > 1 {
-		level /= 16
+		level /= 4
 	}
 	return level
 }

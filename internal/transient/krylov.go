@@ -24,7 +24,7 @@ type krylov struct {
 	cost               float64 // of a step
 
 	inside    []restart.Sample
-	roundings []float64
+	errs      []restart.Errors
 	resolvent resolvent
 }
 
@@ -120,16 +120,18 @@ func (k *krylov) report(s restart.Slice) slice {
 		inside--
 	}
 	probes := len(k.problem.Probes)
-	k.inside, k.roundings = resize(k.inside, inside*probes), resize(k.roundings, inside)
-	k.engine.Sample(p.offsets[:inside], k.inside, k.roundings)
+	k.inside, k.errs = resize(k.inside, inside*probes), resize(k.errs, inside)
+	k.engine.Sample(p.offsets[:inside], k.inside, k.errs)
 	for t := range taken + 1 {
-		at, found, rounding := p.samplesAt(t), s.End, 0.0
+		at, found, errs := p.samplesAt(t), s.End, restart.Errors{Truncation: s.Truncation, Rounding: s.Rounding}
 		if t < inside {
-			found, rounding = k.inside[t*probes:][:probes], k.roundings[t]
+			found, errs = k.inside[t*probes:][:probes], k.errs[t]
 		}
-		clear(at)
+		for o := range at {
+			at[o] = sample{own: true, errs: errs}
+		}
 		for o, f := range found {
-			at[o] = sample{value: f.Value, integral: f.Integral, rounding: rounding}
+			at[o].value, at[o].integral = f.Value, f.Integral
 		}
 	}
 	return slice{length: s.Length, truncation: s.Truncation, rounding: s.Rounding, hint: s.Hint}

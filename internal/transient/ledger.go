@@ -18,12 +18,11 @@ type ledger struct {
 func (p *pass) record(s slice, done, taken int) {
 	b := &p.budget
 	if p.windowed {
-		s.truncation += p.window.collect(p)
+		b.bound += p.window.collect(p)
 	}
 	if s.rounding+b.rounding > 0 {
 		p.survey()
 	}
-	b.bound += s.truncation
 	b.relative += s.relative
 	method := p.mainMethod()
 	for k := range taken {
@@ -33,7 +32,10 @@ func (p *pass) record(s slice, done, taken int) {
 			if o.integral {
 				value, size = o.sum+at.integral*o.unit, o.size+size
 			}
-			bound, rounding := b.bound, b.rounding+max(s.rounding, at.rounding)
+			bound, rounding := b.bound+s.truncation, b.rounding+s.rounding
+			if at.own {
+				bound, rounding = b.bound+at.errs.Truncation, b.rounding+at.errs.Rounding
+			}
 			e := Estimate{Value: value, Method: method}
 			e.rounding = o.effect(p.roundingGain(o), rounding, b.roundingTime+rounding*p.offsets[k]) + b.relative*size + 2*eps*math.Abs(value)
 			e.Error = e.rounding + o.effect(p.gain(o), bound, b.boundTime+bound*p.offsets[k])
@@ -49,7 +51,7 @@ func (p *pass) record(s slice, done, taken int) {
 			o.sum, o.size = o.sum+at.integral*o.unit, o.size+at.size*o.unit
 		}
 	}
-	b.rounding += s.rounding
+	b.bound, b.rounding = b.bound+s.truncation, b.rounding+s.rounding
 	b.boundTime += b.bound * s.length
 	b.roundingTime += b.rounding * s.length
 	if len(p.integral) > 0 {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
+	"github.com/sojourn-go/sojourn/internal/restart"
 	"github.com/sojourn-go/sojourn/operator"
 )
 
@@ -76,8 +77,9 @@ type sample struct {
 	// size is the magnitude of the terms of whichever of the two is asked for;
 	// methods that never subtract have errors relative to it.
 	size float64
-	// rounding is a normwise allowance for this time, in place of the slice's.
-	rounding float64
+	// If own is set, errs holds for this time in place of the slice's errors.
+	own  bool
+	errs restart.Errors
 }
 
 // slice is the outcome of a step; a length of 0 means that x did not move.

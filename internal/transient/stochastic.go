@@ -2,6 +2,7 @@ package transient
 
 import (
 	"math"
+	"slices"
 
 	"github.com/sojourn-go/sojourn/internal/dense"
 	"github.com/sojourn-go/sojourn/internal/kernel"
@@ -15,8 +16,9 @@ type stochastic struct {
 	n    int
 	p, d []float64 // d is empty without a direction
 	// ratio is the greatest |D|/P seen: the size of the terms of D in units of P.
-	ratio float64
-	terms int // of the series
+	ratio   float64
+	terms   int  // of the series
+	settled bool // P is its own square
 
 	term, next [2][]float64
 	coef       []float64 // of one row, with the columns in pick
@@ -28,7 +30,7 @@ type stochastic struct {
 // entry moves; scaling the rows supplies the factor e^(−rate·h).
 func (s *stochastic) start(q, dq *table, rate, h float64) {
 	n := q.Dim()
-	s.n, s.ratio, s.d = n, 0, s.d[:0]
+	s.n, s.ratio, s.d, s.settled = n, 0, s.d[:0], false
 	s.p, s.term[0], s.next[0] = zeros(s.p, n*n), zeros(s.term[0], n*n), resize(s.next[0], n*n)
 	dense.AddDiagonal(s.p, n, 1)
 	dense.AddDiagonal(s.term[0], n, 1)
@@ -85,6 +87,9 @@ func accumulate(sum, term []float64) bool {
 
 // square doubles the step.
 func (s *stochastic) square() {
+	if s.settled {
+		return
+	}
 	if len(s.d) > 0 {
 		dense.MulAdd(s.next[1], 0, s.p, s.d, s.n)
 		dense.MulAdd(s.next[1], 1, s.d, s.p, s.n)
@@ -93,6 +98,8 @@ func (s *stochastic) square() {
 	dense.MulAdd(s.next[0], 0, s.p, s.p, s.n)
 	s.p, s.next[0] = s.next[0], s.p
 	s.normalise()
+	// However slow a mode, it keeps some small entry doubling until it has died.
+	s.settled = len(s.d) == 0 && slices.EqualFunc(s.p, s.next[0], func(a, b float64) bool { return math.Abs(a-b) <= 64*eps*a })
 }
 
 // normalise makes the rows of P sum to 1 and those of D to 0.
