@@ -88,7 +88,7 @@ func (w *Solver) integrate(ctx context.Context, f Representation, a operator.Lin
 		// The residual speaks for the Ritz values only. Eigenvalues beyond them show
 		// as slow convergence, so the updates are also summed as a geometric series.
 		residuals = [3]float64{beta * c.residual(), residuals[0], residuals[1]}
-		updates = [3]float64{c.norm(fine.y), updates[0], updates[1]}
+		updates = [3]float64{length(fine.y), updates[0], updates[1]}
 		truncation := 4 * residuals[0]
 		if k >= 2 && truncation > 0 {
 			ratio := min(max(residuals[0]/residuals[2], updates[0]/updates[2]), 1-1e-6)
@@ -131,7 +131,8 @@ func (w *Solver) fill(ctx context.Context, basis *arnoldi.Decomposition) error {
 	return limit
 }
 
-func (*cauchy) norm(y []float64) float64 { return ranks.Group{}.Norm2(y) }
+// length returns the 2-norm of a short vector, which every rank holds whole.
+func length(y []float64) float64 { return ranks.Group{}.Norm2(y) }
 
 // update doubles the nodes until two rules agree on the latest cycle's update,
 // to tol times its terms, and returns their difference.
@@ -158,7 +159,7 @@ func (c *cauchy) update(f Representation, basis *arnoldi.Decomposition, tol floa
 		for j, y := range fine.y {
 			gap = math.Hypot(gap, y-coarse.y[j])
 		}
-		if gap <= max(tol*c.norm(fine.y), 64*eps*fine.size) {
+		if gap <= max(tol*length(fine.y), 64*eps*fine.size) {
 			c.logGamma += c.cycle.LogGamma()
 			return gap, nil
 		}
@@ -192,7 +193,7 @@ func (c *cauchy) evaluate(r *weighted, earlier []complex128) {
 	r.y, c.byEntry = resize(r.y, m), resize(c.byEntry, m)
 	c.resolvent.Sum(r.y, c.terms)
 	c.resolvent.Sizes(c.byEntry, c.byNode, c.sizes)
-	r.size = c.norm(c.byEntry)
+	r.size = length(c.byEntry)
 	if len(earlier) == 0 {
 		r.y[0] += r.Constant
 		r.size += math.Abs(r.Constant)

@@ -63,7 +63,7 @@ func (s *invariant) solve(basis *arnoldi.Decomposition, c *restart.Cycle, beta f
 			}
 			change = math.Hypot(change, beta*e[i*m]-s.y[i])
 		}
-		norm = ranks.Group{}.Norm2(s.y)
+		norm = length(s.y)
 		rounding = max(rounding, change+8*eps*beta*dense.Norm(e, m))
 	}
 	if !(rounding <= tol*norm && norm > 0 && norm <= math.MaxFloat64) {

@@ -15,7 +15,7 @@ type Settings struct {
 	// AbsTol is an error in the 2-norm that is enough whatever the result.
 	AbsTol float64
 	// Restart is the number of Arnoldi steps in a cycle, 30 by default. A solve
-	// holds Restart+7 vectors.
+	// holds at most Restart+7 vectors.
 	Restart int
 	// MaxProducts limits the products with the operator. The default is no limit.
 	MaxProducts int

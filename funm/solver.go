@@ -187,8 +187,8 @@ func (w *Solver) spent(products int) error {
 
 // shape returns the settings of the basis for vectors of length n.
 func (w *Solver) shape(n int) arnoldi.Settings {
-	length := restart.Length(w.settings.Restart, w.settings.MaxMemory, n, 2)
-	return arnoldi.Settings{Length: int(-w.group.Max(-float64(length))), Threads: w.settings.Threads}
+	steps := restart.Length(w.settings.Restart, w.settings.MaxMemory, n, 2)
+	return arnoldi.Settings{Length: int(-w.group.Max(-float64(steps))), Threads: w.settings.Threads}
 }
 
 // met reports whether the present error is within the tolerance, for a result

@@ -76,15 +76,15 @@ func (k *krylov) advance(ctx context.Context, p *pass, span float64) (slice, err
 	return k.report(s), nil
 }
 
-// advanceInverted takes a slice with the shift-and-invert method. The hint is
-// its time scale 1/σ, which must be short enough for x to be smooth on it.
+// advanceInverted takes a slice with the shift-and-invert method. Its time scale
+// 1/σ must be short enough for x to be smooth on it.
 func (k *krylov) advanceInverted(ctx context.Context, p *pass, span float64) (slice, error) {
 	r := k.prepare(p, span)
 	scale := p.plan.scale
 	if scale == 0 {
 		scale = max(1/p.rate, p.now/3)
 	}
-	scale = min(scale, span/15.7)
+	scale = min(scale, span/15.7) // no round number, so that σ is never a node of the contour
 	solver, _ := operator.As[operator.ShiftedSolver](p.op)
 	factors, err := solver.FactorShifted(1 / scale)
 	if err != nil {
