@@ -47,7 +47,7 @@ func TestRun(t *testing.T) {
 			[]string{`attack-5 \| 26 \| 1e-08 \| missing \|`, "SciPy is missing"},
 		},
 		"time limit": {
-			[]string{"-cases", "telecom-16384", "-solvers", "uniformization", "-limit", "1ms"},
+			[]string{"-cases", "telecom-working-16384", "-solvers", "uniformization", "-limit", "1ms"},
 			[]string{`1e-08 \| >0.00100 \|`},
 		},
 		"files": {
