@@ -1,6 +1,9 @@
 package arnoldi
 
-import "github.com/sojourn-go/sojourn/internal/kernel"
+import (
+	"github.com/sojourn-go/sojourn/internal/buffer"
+	"github.com/sojourn-go/sojourn/internal/kernel"
+)
 
 // The methods below number the vectors from 0 to Len: the columns of V, then v.
 // They panic if a slice has the wrong length.
@@ -13,7 +16,7 @@ func (d *Decomposition) Accumulate(dst, y [][]float64) {
 	}
 	p := &d.combine
 	p.d, p.dst = d, append(p.dst[:0], dst...)
-	p.coef = resize(p.coef, len(y)*(d.steps+1))
+	p.coef = buffer.Resize(p.coef, len(y)*(d.steps+1))
 	p.count = 0
 	for i := range y {
 		d.mustFit(dst[i], y[i])

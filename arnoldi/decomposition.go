@@ -5,8 +5,8 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/ranks"
@@ -120,13 +120,11 @@ func (d *Decomposition) bind(a operator.LinearOperator, s Settings) {
 		d.basis = nil // so that the old basis can be collected first
 		d.basis = make([]float64, m*d.stride)
 	}
-	d.scale, d.one, d.inf = resize(d.scale, m), resize(d.one, m), resize(d.inf, m)
-	d.h, d.gram = resize(d.h, m*m), resize(d.gram, m*m)
-	d.sums, d.coef = resize(d.sums, 2*m+3), resize(d.coef, m)
-	d.partial = resize(d.partial, kernel.Chunks(d.n)*(2*m+3))
+	d.scale, d.one, d.inf = buffer.Resize(d.scale, m), buffer.Resize(d.one, m), buffer.Resize(d.inf, m)
+	d.h, d.gram = buffer.Resize(d.h, m*m), buffer.Resize(d.gram, m*m)
+	d.sums, d.coef = buffer.Resize(d.sums, 2*m+3), buffer.Resize(d.coef, m)
+	d.partial = buffer.Resize(d.partial, kernel.Chunks(d.n)*(2*m+3))
 }
-
-func resize(x []float64, n int) []float64 { return slices.Grow(x[:0], n)[:n] }
 
 // rescale divides x, exactly, by the power of two next above largest and
 // returns its exponent.

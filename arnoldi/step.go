@@ -2,7 +2,6 @@ package arnoldi
 
 import (
 	"context"
-	"fmt"
 	"math"
 
 	"github.com/sojourn-go/sojourn/internal/fault"
@@ -46,7 +45,7 @@ func (d *Decomposition) step(ctx context.Context) error {
 			largest = d.group.Max(kernel.Measure(w).MaxAbs)
 		}
 		if math.IsInf(largest, 0) {
-			return fmt.Errorf("%w in a product of the operator", fault.ErrNotFinite)
+			return fault.ErrProduct
 		}
 		if largest == 0 {
 			d.breakDown()

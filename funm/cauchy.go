@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/sojourn-go/sojourn/arnoldi"
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/ranks"
@@ -55,7 +56,7 @@ func (w *Solver) integrate(ctx context.Context, f Representation, a operator.Lin
 	c.system.bind(a, t, nil)
 	c.ritz, c.logGamma, c.nodes = c.ritz[:0], 0, firstRule
 	c.rules[0].known, c.rules[1].known = c.rules[0].known[:0], c.rules[1].known[:0]
-	w.x = resize(w.x, len(v))
+	w.x = buffer.Resize(w.x, len(v))
 	clear(w.x)
 	shape := w.shape(len(v))
 	beta, err := basis.Start(&c.system, v, &shape)
@@ -82,7 +83,7 @@ func (w *Solver) integrate(ctx context.Context, f Representation, a operator.Lin
 		w.result.Nodes = max(w.result.Nodes, len(fine.Nodes))
 		norm := w.group.Norm2(w.x)
 		if !(norm <= math.MaxFloat64) {
-			return errOverflow
+			return fault.ErrOverflow
 		}
 
 		// The residual speaks for the Ritz values only. Eigenvalues beyond them show
@@ -172,7 +173,7 @@ func (c *cauchy) update(f Representation, basis *arnoldi.Decomposition, tol floa
 func (c *cauchy) evaluate(r *weighted, earlier []complex128) {
 	n, m := len(r.Nodes), c.cycle.Len()
 	if !slices.Equal(r.known, r.Nodes) {
-		r.known, r.factor = append(r.known[:0], r.Nodes...), resize(r.factor, n)
+		r.known, r.factor = append(r.known[:0], r.Nodes...), buffer.Resize(r.factor, n)
 		for l, z := range r.Nodes {
 			log := complex(c.logGamma, 0)
 			for _, theta := range earlier {
@@ -184,13 +185,13 @@ func (c *cauchy) evaluate(r *weighted, earlier []complex128) {
 		}
 	}
 	c.resolvent.Solve(&c.cycle, 1, r.Nodes)
-	c.terms, c.sizes, c.byNode = resize(c.terms, n), resize(c.sizes, n), resize(c.byNode, n)
+	c.terms, c.sizes, c.byNode = buffer.Resize(c.terms, n), buffer.Resize(c.sizes, n), buffer.Resize(c.byNode, n)
 	for l, weight := range r.Weights {
 		c.terms[l] = weight * r.factor[l] * c.resolvent.Scale[l]
 		c.sizes[l] = cmplx.Abs(c.terms[l])
 		r.factor[l] *= c.resolvent.Next[l]
 	}
-	r.y, c.byEntry = resize(r.y, m), resize(c.byEntry, m)
+	r.y, c.byEntry = buffer.Resize(r.y, m), buffer.Resize(c.byEntry, m)
 	c.resolvent.Sum(r.y, c.terms)
 	c.resolvent.Sizes(c.byEntry, c.byNode, c.sizes)
 	r.size = length(c.byEntry)

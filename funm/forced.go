@@ -1,6 +1,7 @@
 package funm
 
 import (
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/ranks"
 	"github.com/sojourn-go/sojourn/operator"
@@ -32,7 +33,7 @@ type forced struct {
 func (f *forced) bind(a operator.LinearOperator, t float64, terms []term) {
 	f.a, f.group, f.n, f.t, f.terms = a, ranks.Of(a), a.Dim(), t, terms
 	f.ranged, _ = operator.As[operator.RangeApplier](a)
-	f.gain = resize(f.gain, len(terms))
+	f.gain = buffer.Resize(f.gain, len(terms))
 }
 
 func (f *forced) Dim() int { return f.n + len(f.terms) }

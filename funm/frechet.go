@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/ranks"
@@ -34,7 +35,7 @@ func (w *Solver) Frechet(ctx context.Context, dst []float64, f Function, a, e op
 
 func (w *Solver) frechet(ctx context.Context, f Function, a, e operator.LinearOperator, t float64, v []float64) error {
 	n := len(v)
-	w.start, w.x = resize(w.start, 2*n), resize(w.x, 2*n)
+	w.start, w.x = buffer.Resize(w.start, 2*n), buffer.Resize(w.x, 2*n)
 	clear(w.x)
 	probe, image := w.start[:n], w.start[n:]
 	w.group.Signs(probe, 0)
@@ -64,7 +65,7 @@ func (w *Solver) frechet(ctx context.Context, f Function, a, e operator.LinearOp
 			w.result.Error *= whole / top
 		}
 		if w.group.Any(!(kernel.Measure(w.x[:n]).MaxAbs <= math.MaxFloat64)) {
-			return errOverflow
+			return fault.ErrOverflow
 		}
 		if w.result.Error <= want.Tol || w.result.Error*top <= w.settings.AbsTol {
 			return nil

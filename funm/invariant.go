@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/sojourn-go/sojourn/arnoldi"
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/dense"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/ranks"
@@ -31,7 +32,7 @@ func (s *invariant) solve(basis *arnoldi.Decomposition, c *restart.Cycle, beta f
 	}
 	tau := min(p.Span, 600/math.Abs(rightmost))
 	m := c.Len()
-	s.h, s.signs, s.y = resize(s.h, m*m), resize(s.signs, m*m), resize(s.y, m)
+	s.h, s.signs, s.y = buffer.Resize(s.h, m*m), buffer.Resize(s.signs, m*m), buffer.Resize(s.y, m)
 	rounding, norm, largest := 0.0, 0.0, 0.0
 	for trial := 0; trial < 5 || trial < 7 && norm < 1e-3*beta; trial++ {
 		ranks.Group{}.Signs(s.signs, uint64(trial))
@@ -78,7 +79,7 @@ func (s *invariant) solve(basis *arnoldi.Decomposition, c *restart.Cycle, beta f
 // keep notes the first cycle of a slice that is to be taken by restarts.
 func (s *invariant) keep(c *restart.Cycle) {
 	s.order = c.Len()
-	s.h = resize(s.h, s.order*s.order)
+	s.h = buffer.Resize(s.h, s.order*s.order)
 	for i := range s.h {
 		s.h[i] = c.At(i/s.order, i%s.order)
 	}
@@ -90,7 +91,7 @@ func (s *invariant) hump(tau float64) float64 {
 	if s.order == 0 {
 		return 1
 	}
-	s.y = resize(s.y, len(s.h))
+	s.y = buffer.Resize(s.y, len(s.h))
 	kernel.Combine(s.y, 0, []float64{tau}, s.h, 0)
 	if e := s.exp.Of(s.y, s.order); e != nil && !math.IsNaN(dense.Norm(e, s.order)) {
 		return dense.Norm(e, s.order)

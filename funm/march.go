@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/restart"
@@ -59,13 +60,13 @@ func (w *Solver) exponential(ctx context.Context, a operator.LinearOperator, t f
 	}
 	m.w, m.tol = w, w.settings.Tol/4
 	m.system.bind(a, t, m.terms[1:])
-	w.x = resize(w.x, m.system.Dim())
+	w.x = buffer.Resize(w.x, m.system.Dim())
 	for pass := 0; ; pass++ {
 		clear(w.x)
 		copy(w.x, m.terms[0].v)
 		w.result.Error = math.Inf(1)
 		if !(forcing <= math.MaxFloat64) {
-			return errOverflow
+			return fault.ErrOverflow
 		}
 		if t == 0 {
 			for k, term := range m.terms[1:] {
@@ -84,7 +85,7 @@ func (w *Solver) exponential(ctx context.Context, a operator.LinearOperator, t f
 			return err
 		case w.group.Max(kernel.Measure(w.x[:a.Dim()]).MaxAbs) > math.MaxFloat64:
 			w.result.Error = math.Inf(1)
-			return errOverflow
+			return fault.ErrOverflow
 		case m.confirmed(pass, norm) && w.met(norm):
 			return nil
 		case pass == 3 || m.tol <= eps && pass > 0:
@@ -134,7 +135,7 @@ func (m *march) run(ctx context.Context, forcing float64, pass int) error {
 	}
 	norm, drift, rounding := w.group.Norm2(u), 0.0, 0.0
 	if math.IsInf(norm, 0) {
-		return errOverflow
+		return fault.ErrOverflow
 	}
 	for now, failures := 0.0, 0; now < 1; {
 		size := norm
@@ -146,7 +147,7 @@ func (m *march) run(ctx context.Context, forcing float64, pass int) error {
 			break
 		}
 		if m.exponent > 1100 {
-			return errOverflow
+			return fault.ErrOverflow
 		}
 		_, e := math.Frexp(size)
 		scale(u, -e)

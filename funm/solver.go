@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/sojourn-go/sojourn/arnoldi"
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/ranks"
@@ -91,7 +92,7 @@ func (w *Solver) PhiCombination(ctx context.Context, dst []float64, a operator.L
 			}
 		}
 	}
-	w.x = resize(w.x, len(dst))
+	w.x = buffer.Resize(w.x, len(dst))
 	clear(w.x)
 	if err := w.begin(a, t, s, Phi(max(len(v)-1, 0)), len(dst), w.x, bad); err != nil {
 		return Result{}, err
@@ -116,13 +117,11 @@ func (w *Solver) Bilinear(ctx context.Context, left []float64, f Function, a ope
 	cause := w.apply(ctx, f, a, t, v)
 	value := w.group.Sum(kernel.Dot(left, w.x))
 	if cause == nil && !(math.Abs(value) <= math.MaxFloat64) {
-		cause = errOverflow
+		cause = fault.ErrOverflow
 	}
 	result, err := w.deliver(w.x, cause)
 	return value, result, err
 }
-
-var errOverflow = fmt.Errorf("%w: the result overflows", fault.ErrNotFinite)
 
 // begin validates a call; bad is what the caller has found wrong already.
 func (w *Solver) begin(a operator.LinearOperator, t float64, s *Settings, f Function, dst int, v []float64, bad error) error {
@@ -159,7 +158,7 @@ func (w *Solver) apply(ctx context.Context, f Function, a operator.LinearOperato
 	if f.custom {
 		return w.integrate(ctx, f.integral, a, t, v)
 	}
-	w.march.terms = slices.Grow(w.march.terms[:0], f.k+1)[:f.k+1]
+	w.march.terms = buffer.Resize(w.march.terms, f.k+1)
 	clear(w.march.terms)
 	w.march.terms[f.k] = term{v, 1}
 	return w.exponential(ctx, a, t)
@@ -188,7 +187,7 @@ func (w *Solver) spent(products int) error {
 // shape returns the settings of the basis for vectors of length n.
 func (w *Solver) shape(n int) arnoldi.Settings {
 	steps := restart.Length(w.settings.Restart, w.settings.MaxMemory, n, 2)
-	return arnoldi.Settings{Length: int(-w.group.Max(-float64(steps))), Threads: w.settings.Threads}
+	return arnoldi.Settings{Length: int(w.group.Min(float64(steps))), Threads: w.settings.Threads}
 }
 
 // met reports whether the present error is within the tolerance, for a result
@@ -196,5 +195,3 @@ func (w *Solver) shape(n int) arnoldi.Settings {
 func (w *Solver) met(norm float64) bool {
 	return w.result.Error <= w.settings.Tol || w.result.Error*norm <= w.settings.AbsTol
 }
-
-func resize[T any](x []T, n int) []T { return slices.Grow(x[:0], n)[:n] }

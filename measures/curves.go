@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/longrun"
 	"github.com/sojourn-go/sojourn/internal/transient"
 )
@@ -103,7 +104,7 @@ func (c *Chain) batch(ms []Measure, p *Parameter, out [][]Estimate) ([]batch, er
 // finite solves a batch on the chain's grid and hands the values out by times.
 func (c *Chain) finite(ctx context.Context, b batch, times []float64) error {
 	width := len(b.out)
-	c.found = slices.Grow(c.found[:0], width*len(c.grid))[:width*len(c.grid)]
+	c.found = buffer.Resize(c.found, width*len(c.grid))
 	err := c.solver.Curves(ctx, b.problem, c.grid, c.found)
 	for k, t := range times {
 		if at, ok := slices.BinarySearch(c.grid, t); ok {
@@ -143,7 +144,7 @@ func (c *Chain) atInfinity(up []bool, f function, solve func(*longrun.Problem, l
 	}
 	// The ranks' bases must be of one length, so the least budget holds for all.
 	if group := c.solver.Group; group.Any(set.MaxMemory > 0) && group.Distributed() {
-		problem.MaxMemory = int64(-group.Max(-min(cmp.Or(float64(set.MaxMemory), math.Inf(1)), 1<<62)))
+		problem.MaxMemory = int64(group.Min(min(cmp.Or(float64(set.MaxMemory), math.Inf(1)), 1<<62)))
 	}
 	if set.MaxProducts > 0 {
 		problem.MaxProducts = max(set.MaxProducts-before, 1)

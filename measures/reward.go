@@ -61,7 +61,7 @@ func failureRate(up Set) reward {
 			}
 		}
 		if !(kernel.Measure(r).SumAbs <= math.MaxFloat64) {
-			return nil, fmt.Errorf("%w in a product of the operator", fault.ErrNotFinite)
+			return nil, fault.ErrProduct
 		}
 		return r, nil
 	}}

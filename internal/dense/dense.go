@@ -4,8 +4,8 @@ package dense
 
 import (
 	"math"
-	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 )
 
@@ -59,7 +59,7 @@ func (w *Exponential) Of(a []float64, n int) []float64 {
 	for i, v := range a {
 		w.scaled[i] = math.Ldexp(v, -squarings)
 	}
-	w.e, w.next = slices.Grow(w.e[:0], n*n)[:n*n], slices.Grow(w.next[:0], n*n)[:n*n]
+	w.e, w.next = buffer.Resize(w.e, n*n), buffer.Resize(w.next, n*n)
 	clear(w.e)
 	for k := 13; k >= 1; k-- { // e ← a·(I + e)/k
 		AddDiagonal(w.e, n, 1)

@@ -23,6 +23,14 @@ var (
 	ErrAccuracy = errors.New("the tolerance is out of reach")
 )
 
+// The two usual forms of [ErrNotFinite].
+var (
+	// ErrProduct reports a product that is not finite.
+	ErrProduct = fmt.Errorf("%w in a product of the operator", ErrNotFinite)
+	// ErrOverflow reports a result beyond float64.
+	ErrOverflow = fmt.Errorf("%w: the result overflows", ErrNotFinite)
+)
+
 // Invalid returns an error that wraps [ErrInvalid].
 func Invalid(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", ErrInvalid, fmt.Sprintf(format, args...))

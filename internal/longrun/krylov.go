@@ -18,7 +18,7 @@ type krylov struct {
 func (k *krylov) afford(least, most, group float64) int {
 	const others = 28 // vectors beside the basis
 	room := k.memory(k.lastBytes) / 8 / k.group.Max(float64(k.n))
-	return int(-k.group.Max(-max(least, min(most, (room-others)/group))))
+	return int(k.group.Min(max(least, min(most, (room-others)/group))))
 }
 
 // vectors returns room for the given number of vectors.

@@ -68,6 +68,9 @@ func (g Group) Max(x float64) float64 {
 	return buf[0]
 }
 
+// Min returns the minimum of x, which is not NaN, over the ranks.
+func (g Group) Min(x float64) float64 { return -g.Max(-x) }
+
 // Any reports whether b holds on some rank.
 func (g Group) Any(b bool) bool {
 	if b {

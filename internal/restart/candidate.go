@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 )
 
@@ -48,8 +49,8 @@ func (e *Engine) nominate() float64 {
 		e.enter(&e.candidates[i], tau*fractions[i*len(fractions)/count])
 	}
 	for _, c := range e.live {
-		c.x = zeros(c.x, len(p.X))
-		c.integral = zeros(c.integral, len(p.Integral))
+		c.x = buffer.Zeros(c.x, len(p.X))
+		c.integral = buffer.Zeros(c.integral, len(p.Integral))
 	}
 	return tau
 }
@@ -63,7 +64,7 @@ func (e *Engine) converges(tau float64) bool {
 func (e *Engine) enter(c *candidate, tau float64) bool {
 	c.rule.reset(tau, 1, min(max(e.size/8, fewNodes), manyNodes))
 	c.rounding = 0
-	c.end = zeros(c.end, len(e.p.Probes))
+	c.end = buffer.Zeros(c.end, len(e.p.Probes))
 	if !e.feed(c) {
 		return false
 	}

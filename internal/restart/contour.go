@@ -3,6 +3,8 @@ package restart
 import (
 	"math"
 	"math/cmplx"
+
+	"github.com/sojourn-go/sojourn/internal/buffer"
 )
 
 const (
@@ -126,8 +128,8 @@ func (q *contour) closes(r *residual, limit float64) bool {
 // lay computes the nodes and weights of the present shape.
 func (q *contour) lay() {
 	n := int(q.reach/q.step) + 2
-	q.nodes, q.weights = resize(q.nodes, n), resize(q.weights, n)
-	q.growth, q.factor = resize(q.growth, n), resize(q.factor, n)
+	q.nodes, q.weights = buffer.Resize(q.nodes, n), buffer.Resize(q.weights, n)
+	q.growth, q.factor = buffer.Resize(q.growth, n), buffer.Resize(q.factor, n)
 	for l := range n {
 		theta := float64(l) * q.step
 		shift, slope := q.bent(theta)

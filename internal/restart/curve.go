@@ -5,6 +5,7 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 )
 
@@ -61,7 +62,7 @@ func (e *Engine) Sample(times []float64, out []Sample, errs []Errors) {
 func (c *curve) evaluate(times []float64, out []Sample) {
 	probes := len(out) / len(times)
 	q, n := &c.rule, len(c.nodes)
-	c.growth, c.stride, c.values = resize(c.growth, 2*n), resize(c.stride, 2*n), resize(c.values, 2*probes)
+	c.growth, c.stride, c.values = buffer.Resize(c.growth, 2*n), buffer.Resize(c.stride, 2*n), buffer.Resize(c.values, 2*probes)
 	exp := func(dst []float64, s float64) {
 		for l, z := range c.nodes {
 			g := cmplx.Exp(complex(s*real(z), s*imag(z)))
@@ -117,7 +118,7 @@ func (e *Engine) gather(times []float64, out []Sample) Errors {
 			if k > 0 {
 				c.evaluate(times, out)
 			}
-			c.nodes, c.sums = append(c.nodes[:0], q.nodes...), zeros(c.sums, 4*n*len(e.p.Probes))
+			c.nodes, c.sums = append(c.nodes[:0], q.nodes...), buffer.Zeros(c.sums, 4*n*len(e.p.Probes))
 		}
 		rounding = math.Hypot(rounding, e.beta*u.rounding)
 		for p := range e.p.Probes {

@@ -2,9 +2,9 @@ package restart
 
 import (
 	"math"
-	"slices"
 
 	"github.com/sojourn-go/sojourn/arnoldi"
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/dense"
 )
 
@@ -39,7 +39,7 @@ func (c *Cycle) At(i, j int) float64 { return c.h[i*c.m+j] }
 func (c *Cycle) Load(d *arnoldi.Decomposition, scale float64) bool {
 	m := d.Len()
 	c.m, c.logGamma = m, 0
-	c.h = zeros(c.h, (m+1)*m)
+	c.h = buffer.Zeros(c.h, (m+1)*m)
 	largest := math.SmallestNonzeroFloat64
 	for j := range m {
 		for i, v := range d.Column(j) {
@@ -49,7 +49,7 @@ func (c *Cycle) Load(d *arnoldi.Decomposition, scale float64) bool {
 		c.logGamma += math.Log(c.At(j+1, j))
 	}
 
-	c.work = resize(c.work, m*m)
+	c.work = buffer.Resize(c.work, m*m)
 	for i := range c.work {
 		c.work[i] = c.h[i] / largest
 	}
@@ -59,14 +59,6 @@ func (c *Cycle) Load(d *arnoldi.Decomposition, scale float64) bool {
 		c.Ritz[i] = complex(real(theta)*largest, imag(theta)*largest)
 	}
 	return converged
-}
-
-func resize[T any](x []T, n int) []T { return slices.Grow(x[:0], n)[:n] }
-
-func zeros[T any](x []T, n int) []T {
-	x = resize(x, n)
-	clear(x)
-	return x
 }
 
 // magnitude is |z| to within a factor √2, without a square root.

@@ -15,6 +15,7 @@ import (
 	"slices"
 
 	"github.com/sojourn-go/sojourn/arnoldi"
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/ranks"
@@ -69,7 +70,7 @@ func (e *Engine) Begin(ctx context.Context, p *Problem) (float64, *Cycle, error)
 // Scratch returns two vectors of length n that are free until the next slice.
 func (e *Engine) Scratch(n int) (a, b []float64) {
 	first, second := &e.candidates[0], &e.candidates[1]
-	first.x, second.x = resize(first.x, n), resize(second.x, n)
+	first.x, second.x = buffer.Resize(first.x, n), buffer.Resize(second.x, n)
 	return first.x, second.x
 }
 
@@ -84,7 +85,7 @@ func (e *Engine) start(op operator.LinearOperator) (err error) {
 		e.stop = e.afterStep
 	}
 	if e.beta, err = e.basis.Start(op, e.p.X, &e.p.Arnoldi); math.IsInf(e.beta, 0) {
-		return fmt.Errorf("%w: the result overflows", fault.ErrNotFinite)
+		return fault.ErrOverflow
 	}
 	return err
 }
@@ -101,7 +102,7 @@ func (e *Engine) Advance(ctx context.Context, p *Problem) (Slice, error) {
 func (e *Engine) Finish(ctx context.Context) (Slice, error) {
 	p := e.p
 	if e.beta == 0 {
-		end := zeros(e.candidates[0].end, len(p.Probes))
+		end := buffer.Zeros(e.candidates[0].end, len(p.Probes))
 		e.candidates[0].end = end
 		return Slice{Length: p.Span, End: end, Hint: p.Hint}, nil
 	}
@@ -185,7 +186,7 @@ func (e *Engine) load(c *Cycle, scale float64) error {
 	if !c.Load(&e.basis, scale) {
 		return ErrRitz
 	}
-	c.norms, c.activity = resize(c.norms, c.m+1), resize(c.activity, c.m)
+	c.norms, c.activity = buffer.Resize(c.norms, c.m+1), buffer.Resize(c.activity, c.m)
 	switch e.p.Norm {
 	case NormOne:
 		e.basis.OneNorms(c.norms)
@@ -209,7 +210,7 @@ func (e *Engine) load(c *Cycle, scale float64) error {
 // project records the probes' inner products with the latest basis.
 func (e *Engine) project() {
 	c := &e.cycles[len(e.cycles)-1]
-	c.probes = resize(c.probes, len(e.p.Probes)*(c.m+1))
+	c.probes = buffer.Resize(c.probes, len(e.p.Probes)*(c.m+1))
 	for i, w := range e.p.Probes {
 		g := c.probe(i)[:c.m+1]
 		e.basis.Project(g, w)

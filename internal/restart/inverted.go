@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/cmplx"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/operator"
 )
@@ -37,7 +38,7 @@ func (e *Engine) AdvanceInverted(ctx context.Context, p *Problem, resolvent oper
 	if err := e.load(c, sigma); err != nil {
 		return Slice{}, err
 	}
-	poles := resize(e.update.mapped, len(c.Ritz))
+	poles := buffer.Resize(e.update.mapped, len(c.Ritz))
 	for i, mu := range c.Ritz {
 		poles[i] = complex(sigma, 0) * (1 - 1/mu)
 	}
@@ -62,7 +63,7 @@ func (e *Engine) AdvanceInverted(ctx context.Context, p *Problem, resolvent oper
 	for tau := p.Span; tau*sigma > 1 || tau == p.Span; tau *= 0.75 {
 		allowed, _ := p.Judge.Allowance(tau, nil)
 		if top.truncation = e.invertedTruncation(c, tau, allowed); top.truncation <= allowed && e.enter(top, tau) {
-			top.x, top.integral = zeros(top.x, len(p.X)), zeros(top.integral, len(p.Integral))
+			top.x, top.integral = buffer.Zeros(top.x, len(p.X)), buffer.Zeros(top.integral, len(p.Integral))
 			top.y, top.yIntegral = e.smooth(c, top.y), e.smooth(c, top.yIntegral)
 			e.dst, e.coef = e.dst[:0], e.coef[:0]
 			e.queue(top)
@@ -94,7 +95,7 @@ func (e *Engine) stationary() bool {
 // smooth turns coefficients of B·V into those of V and v.
 func (e *Engine) smooth(c *Cycle, q []float64) []float64 {
 	e.update.gap = append(e.update.gap[:0], q...)
-	q = resize(q, c.m+1)
+	q = buffer.Resize(q, c.m+1)
 	kernel.Dots(q, c.h, c.m, e.update.gap)
 	return q
 }
@@ -102,7 +103,7 @@ func (e *Engine) smooth(c *Cycle, q []float64) []float64 {
 // transformInverted is transform for q, whose Laplace transform at z is
 // ζ/σ·(ζI − H)⁻¹e₁ with ζ = σ/(σ − z).
 func (u *update) transformInverted(q *contour, c *Cycle, sigma float64) {
-	u.mapped = resize(u.mapped, len(q.nodes))
+	u.mapped = buffer.Resize(u.mapped, len(q.nodes))
 	s := complex(sigma*q.tau, 0)
 	for l, z := range q.nodes {
 		u.mapped[l] = s / (s - z)

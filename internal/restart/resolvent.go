@@ -3,6 +3,7 @@ package restart
 import (
 	"math"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 )
 
@@ -24,9 +25,9 @@ type Resolvent struct {
 // no pivots, and perturbs each entry of H only in its last digits.
 func (r *Resolvent) Solve(c *Cycle, tau float64, nodes []complex128) {
 	m, n := c.m, len(nodes)
-	r.x = resize(r.x, (m+1)*2*n)
-	r.coef = resize(r.coef, m)
-	r.Scale, r.Next = resize(r.Scale, n), resize(r.Next, n)
+	r.x = buffer.Resize(r.x, (m+1)*2*n)
+	r.coef = buffer.Resize(r.coef, m)
+	r.Scale, r.Next = buffer.Resize(r.Scale, n), buffer.Resize(r.Next, n)
 	// Row 0 of r.x takes the residual of the first equation; entry j is row j+1.
 	last := r.x[m*2*n:]
 	for l := range n {
@@ -65,7 +66,7 @@ func (r *Resolvent) Solve(c *Cycle, tau float64, nodes []complex128) {
 // Sum sets y[j] = Re Σₗ weights[l]·x[j][l]; the weights include Scale.
 func (r *Resolvent) Sum(y []float64, weights []complex128) {
 	n := len(weights)
-	r.row = resize(r.row, 2*n)
+	r.row = buffer.Resize(r.row, 2*n)
 	for l, w := range weights {
 		r.row[l], r.row[n+l] = real(w), -imag(w)
 	}
@@ -94,7 +95,7 @@ func (r *Resolvent) Sizes(byEntry, byNode, weights []float64) {
 // contract returns Σⱼ g[j]·x[j], real parts then imaginary ones, in scratch.
 func (r *Resolvent) contract(g []float64) []float64 {
 	n := len(r.Scale)
-	r.row = resize(r.row, 2*n)
+	r.row = buffer.Resize(r.row, 2*n)
 	kernel.Combine(r.row, 0, g, r.x[2*n:], 2*n)
 	return r.row
 }

@@ -3,6 +3,8 @@ package restart
 import (
 	"math"
 	"math/cmplx"
+
+	"github.com/sojourn-go/sojourn/internal/buffer"
 )
 
 // update is one cycle's share of exp(τA)v, for a start of unit 2-norm:
@@ -84,7 +86,7 @@ func (q *contour) absorb(r *Resolvent) {
 // transform solves with c at the nodes of q.
 func (e *Engine) transform(q *contour, c *Cycle) {
 	u := &e.update
-	u.transform = resize(u.transform, len(q.nodes))
+	u.transform = buffer.Resize(u.transform, len(q.nodes))
 	if e.shift != 0 {
 		u.transformInverted(q, c, e.shift)
 		return
@@ -101,7 +103,7 @@ func (e *Engine) transform(q *contour, c *Cycle) {
 // errors are taken as independent.
 func (u *update) measure(q *contour, c *Cycle) (total, peak float64, peakAt int) {
 	n := len(q.nodes)
-	u.sizes, u.byNode, u.byEntry = resize(u.sizes, n), resize(u.byNode, n), resize(u.byEntry, c.m)
+	u.sizes, u.byNode, u.byEntry = buffer.Resize(u.sizes, n), buffer.Resize(u.byNode, n), buffer.Resize(u.byEntry, c.m)
 	for l := range n {
 		u.sizes[l] = magnitude(u.transform[l] * q.weights[l] * q.growth[l])
 		if x := real(q.nodes[l]); q.early < 1 && x < 0 {
@@ -124,7 +126,7 @@ func (u *update) measure(q *contour, c *Cycle) (total, peak float64, peakAt int)
 
 // disagreement returns half the difference of the two rules at the time s·τ.
 func (u *update) disagreement(q *contour, c *Cycle, s float64) float64 {
-	u.terms, u.gap = resize(u.terms, len(q.nodes)), resize(u.gap, c.m)
+	u.terms, u.gap = buffer.Resize(u.terms, len(q.nodes)), buffer.Resize(u.gap, c.m)
 	for l, growth := range q.growth {
 		if s != 1 {
 			growth = cmplx.Exp(complex(s, 0) * q.nodes[l])
@@ -142,7 +144,7 @@ func (u *update) disagreement(q *contour, c *Cycle, s float64) float64 {
 }
 
 func (u *update) finish(q *contour, c *Cycle) {
-	u.y, u.integral = resize(u.y, c.m), resize(u.integral, c.m)
+	u.y, u.integral = buffer.Resize(u.y, c.m), buffer.Resize(u.integral, c.m)
 	for l := range u.terms {
 		u.terms[l] = u.transform[l] * q.weights[l] * q.growth[l]
 	}

@@ -5,6 +5,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 )
 
@@ -45,7 +46,7 @@ type packer struct {
 }
 
 func (p *packer) reset(rows int) {
-	p.seen = resize(p.seen, 1<<min(maxSeenBits, bits.Len(uint(rows))+1))
+	p.seen = buffer.Resize(p.seen, 1<<min(maxSeenBits, bits.Len(uint(rows))+1))
 	clear(p.seen)
 	p.seenCount, p.failures, p.rest = 0, 0, 0
 }

@@ -1,6 +1,10 @@
 package sparse
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/sojourn-go/sojourn/internal/buffer"
+)
 
 // leanBands is how many parts NewTranspose transposes a matrix in.
 const leanBands = 2
@@ -63,7 +67,7 @@ func (m *Matrix) setTranspose(rows, cols int, ptr []int, col []int32, val []floa
 	m.reset(cols, rows)
 	p := m.packer
 	// next[j+1] is where column j goes on, and so ends up as the start of j+1.
-	p.next = resize(p.next, cols+2)
+	p.next = buffer.Resize(p.next, cols+2)
 	next := p.next
 	clear(next)
 	for _, j := range col[ptr[0]:ptr[rows]] {
@@ -101,5 +105,3 @@ func (p *packer) distribute(i int32, col []int32, val []float64, lo, hi int) {
 		}
 	}
 }
-
-func resize[T int | uint32](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }

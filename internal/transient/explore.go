@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/operator"
 )
 
@@ -194,7 +195,7 @@ func (w *window) renumber(p *pass) (dropped float64) {
 	}
 	before, k := len(w.states), len(w.order)
 	w.old = append(w.old[:0], p.x...)
-	p.x, w.states, w.demand = zeros(p.x, k*p.blocks()), resize(w.states, k), zeros(w.demand, k)
+	p.x, w.states, w.demand = buffer.Zeros(p.x, k*p.blocks()), buffer.Resize(w.states, k), buffer.Zeros(w.demand, k)
 	for _, n := range w.nodes[1:] {
 		if n.to > 0 {
 			w.states[n.to] = n.state
@@ -215,11 +216,11 @@ func (w *window) renumber(p *pass) (dropped float64) {
 // reward nor the frontier can be reached.
 func (w *window) prune(p *pass) {
 	k := len(w.states)
-	w.alive = zeros(w.alive, k)
+	w.alive = buffer.Zeros(w.alive, k)
 	queue := w.order[:0]
 	for i := 1; i < k; i++ {
 		earns := func(o output) bool { return o.weights[i] != 0 || o.weights[len(o.weights)-k+i] != 0 }
-		if i >= w.inner || w.whole || slices.ContainsFunc(p.outputs, earns) || p.direction != nil && w.dq.ptr[i] < w.dq.ptr[i+1] {
+		if i >= w.inner || slices.ContainsFunc(p.outputs, earns) || p.direction != nil && w.dq.ptr[i] < w.dq.ptr[i+1] {
 			w.alive[i] = true
 			queue = append(queue, int32(i))
 		}

@@ -94,7 +94,7 @@ func inspectByProducts(a operator.LinearOperator, generator bool) (float64, erro
 	product := func() error {
 		a.Apply(y, x)
 		if group.Any(!(kernel.Measure(y).SumAbs <= math.MaxFloat64)) {
-			return errProduct
+			return fault.ErrProduct
 		}
 		return nil
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/operator"
 )
@@ -84,10 +85,8 @@ func (k *kronecker) advance(ctx context.Context, p *pass) (slice, error) {
 	defer k.team.Stop()
 	k.x, k.stride, k.order, k.group = p.x, 1, 1, append(k.group[:0], 1)
 	for f := len(k.factors) - 1; f >= 0; f-- {
-		_, e1 := math.Frexp(k.rates[f])
-		_, e2 := math.Frexp(s.length)
-		squarings := max(0, e1+e2)
-		k.matrix.start(&k.factors[f], nil, k.rates[f], math.Ldexp(s.length, -squarings))
+		h, squarings := halve(s.length, k.rates[f])
+		k.matrix.start(&k.factors[f], nil, k.rates[f], h)
 		for range squarings {
 			k.matrix.square()
 		}
@@ -125,7 +124,7 @@ func (k *kronecker) advance(ctx context.Context, p *pass) (slice, error) {
 // merge replaces the group G by P ⊗ G.
 func (k *kronecker) merge() {
 	a, b := k.matrix.n, k.order
-	k.merged = resize(k.merged, a*b*a*b)
+	k.merged = buffer.Resize(k.merged, a*b*a*b)
 	for i := range a * b {
 		for j := range a * b {
 			k.merged[i*a*b+j] = k.matrix.p[i/b*a+j/b] * k.group[i%b*b+j%b]

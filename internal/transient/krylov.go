@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/restart"
@@ -120,7 +121,7 @@ func (k *krylov) report(s restart.Slice) slice {
 		inside--
 	}
 	probes := len(k.problem.Probes)
-	k.inside, k.errs = resize(k.inside, inside*probes), resize(k.errs, inside)
+	k.inside, k.errs = buffer.Resize(k.inside, inside*probes), buffer.Resize(k.errs, inside)
 	k.engine.Sample(p.offsets[:inside], k.inside, k.errs)
 	for t := range taken + 1 {
 		at, found, errs := p.samplesAt(t), s.End, restart.Errors{Truncation: s.Truncation, Rounding: s.Rounding}
@@ -198,7 +199,7 @@ func (r *resolvent) Apply(dst, x []float64) { r.Solve(dst, x) }
 // rounding. Pivots that subtract lose a factor ‖A‖·scale and those that do not
 // lose nothing; the constant vector, whose solution is known, tells which.
 func (r *resolvent) accuracy(p *pass, scale float64) float64 {
-	r.ones, r.sum = zeros(r.ones, r.n), resize(r.sum, r.n)
+	r.ones, r.sum = buffer.Zeros(r.ones, r.n), buffer.Resize(r.sum, r.n)
 	n := r.n / p.blocks()
 	for i := range r.ones[:n] {
 		r.ones[i] = 1 / scale

@@ -3,6 +3,8 @@ package transient
 import (
 	"math"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
+	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 )
 
@@ -31,7 +33,7 @@ type output struct {
 
 func (p *pass) defineOutputs() {
 	group := p.c.Group
-	p.outputs = resize(p.outputs, len(p.rewards))
+	p.outputs = buffer.Resize(p.outputs, len(p.rewards))
 	for i, r := range p.rewards {
 		o := &p.outputs[i]
 		*o = output{own: o.own, unit: 1, integral: r.Kind != Instant, timed: r.Kind == Integral || r.Kind == Average, averaged: r.Kind == Average}
@@ -146,7 +148,7 @@ func (p *pass) smooth() error {
 				}
 			}
 			if p.c.Group.Any(!(kernel.Measure(to).SumAbs <= math.MaxFloat64)) {
-				return errProduct
+				return fault.ErrProduct
 			}
 			if err := p.c.spent(1, p.now/p.end()); err != nil {
 				return err
@@ -175,7 +177,7 @@ func (p *pass) weigh(states []int) {
 		}
 		o.weights = values
 		if states != nil || p.direction != nil {
-			o.own[0] = zeros(o.own[0], len(p.x))
+			o.own[0] = buffer.Zeros(o.own[0], len(p.x))
 			o.weights = o.own[0]
 			gather(o.weights[:n], values, states)
 		}
@@ -197,7 +199,7 @@ func (p *pass) weighSizes(coupling float64) {
 		if !o.signed || len(o.weights) == 0 {
 			continue
 		}
-		o.own[1] = resize(o.own[1], len(p.x))
+		o.own[1] = buffer.Resize(o.own[1], len(p.x))
 		o.sizes = o.own[1]
 		for j, w := range o.weights {
 			if o.sizes[j] = math.Abs(w); j >= n {

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/restart"
@@ -143,10 +144,10 @@ func (p *pass) step(ctx context.Context, done int) (int, error) {
 	for _, t := range p.times[done:] {
 		p.offsets = append(p.offsets, max(t-p.now, 0))
 	}
-	p.samples = resize(p.samples, (len(p.offsets)+1)*len(p.outputs))
+	p.samples = buffer.Resize(p.samples, (len(p.offsets)+1)*len(p.outputs))
 	p.integral = p.integral[:0]
 	if p.vector != nil && p.outputs[0].integral {
-		p.integral = zeros(p.integral, len(p.x))
+		p.integral = buffer.Zeros(p.integral, len(p.x))
 	}
 
 	s, settled := p.settled(span)
@@ -215,7 +216,7 @@ func (p *pass) settled(span float64) (slice, bool) {
 		for _, v := range p.x {
 			lo, hi = min(lo, v), max(hi, v)
 		}
-		if spread = p.c.Group.Max(hi) + p.c.Group.Max(-lo); spread > p.allowed(span)/2 {
+		if spread = p.c.Group.Max(hi) - p.c.Group.Min(lo); spread > p.allowed(span)/2 {
 			return slice{}, false
 		}
 	} else if p.c.Group.Any(slices.ContainsFunc(p.x, func(v float64) bool { return v != 0 })) {
@@ -237,12 +238,4 @@ func (p *pass) norm(x []float64) float64 {
 		return p.c.Group.Max(kernel.Measure(x).MaxAbs)
 	}
 	return p.c.Group.Sum(kernel.Measure(x).SumAbs)
-}
-
-func resize[T any](x []T, n int) []T { return slices.Grow(x[:0], n)[:n] }
-
-func zeros[T any](x []T, n int) []T {
-	x = resize(x, n)
-	clear(x)
-	return x
 }

@@ -175,7 +175,7 @@ func (p *pass) fits(numbers int) bool {
 func (p *pass) shape() arnoldi.Settings {
 	set := &p.c.settings
 	length := restart.Length(set.Restart, set.MaxMemory, len(p.x), 4)
-	return arnoldi.Settings{Length: int(-p.c.Group.Max(-float64(length))), Threads: set.Threads}
+	return arnoldi.Settings{Length: int(p.c.Group.Min(float64(length))), Threads: set.Threads}
 }
 
 // vectorLength returns the length of x, in which the ranks must agree.

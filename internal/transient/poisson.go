@@ -1,6 +1,10 @@
 package transient
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/sojourn-go/sojourn/internal/buffer"
+)
 
 // poisson holds the probabilities of left, left+1, … under a Poisson law. They
 // are built outwards from the mode and then normalised, so nothing overflows or
@@ -37,7 +41,7 @@ func (p *poisson) set(mean, cut float64) {
 			break
 		}
 	}
-	p.tails = resize(p.tails, len(p.weights))
+	p.tails = buffer.Resize(p.tails, len(p.weights))
 	total := 0.0
 	for k, w := range slices.Backward(p.weights) {
 		p.tails[k] = total

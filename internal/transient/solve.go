@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/operator"
@@ -136,7 +137,7 @@ func (c *Chain) solve(ctx context.Context, t task, out []Estimate) error {
 			return err
 		}
 		if slices.ContainsFunc(out, func(e Estimate) bool { return math.IsInf(e.Value, 0) }) {
-			return fmt.Errorf("%w: the result overflows", fault.ErrNotFinite)
+			return fault.ErrOverflow
 		}
 
 		f := c.review(t, out)
@@ -217,7 +218,7 @@ func (c *Chain) equip(t *task) error {
 // attempt makes one pass, or backward one for each reward.
 func (c *Chain) attempt(ctx context.Context, t *task) ([]Estimate, error) {
 	width, times := len(t.rewards), len(t.times)
-	c.fresh = resize(c.fresh, (width+1)*times)
+	c.fresh = buffer.Resize(c.fresh, (width+1)*times)
 	fresh, column := c.fresh[:width*times], c.fresh[width*times:]
 	if !t.backward {
 		if err := c.pass.run(ctx, c, *t, fresh); !errors.Is(err, errOverflow) {

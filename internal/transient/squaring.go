@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 )
 
@@ -21,10 +22,7 @@ type squaring struct {
 
 func (s *squaring) advance(ctx context.Context, p *pass, span float64) (slice, error) {
 	w, n, rate := &p.window, len(p.x), headroom*p.rate
-	_, e1 := math.Frexp(rate)
-	_, e2 := math.Frexp(span)
-	squarings := max(0, e1+e2)
-	h := math.Ldexp(span, -squarings)
+	h, squarings := halve(span, rate)
 	if squarings > 1000 {
 		return slice{}, errRounding
 	}
@@ -35,8 +33,8 @@ func (s *squaring) advance(ctx context.Context, p *pass, span float64) (slice, e
 	s.matrix.start(&w.q, dq, rate, h)
 
 	times := len(p.offsets)
-	s.states, s.counts = zeros(s.states, 2*n*times), resize(s.counts, times)
-	s.swept, s.scratch = zeros(s.swept, n), zeros(s.scratch, n)
+	s.states, s.counts = buffer.Zeros(s.states, 2*n*times), buffer.Resize(s.counts, times)
+	s.swept, s.scratch = buffer.Zeros(s.swept, n), buffer.Zeros(s.scratch, n)
 	integrate := false
 	for i := range p.outputs {
 		integrate = integrate || p.outputs[i].integral
@@ -125,7 +123,7 @@ func (s *squaring) series(p *pass, x, integral []float64, rate, t float64) {
 	}
 	law := &p.uniform.poisson
 	law.set(rate*t, 1e-300)
-	s.term, s.next = append(s.term[:0], p.x...), resize(s.next, len(x))
+	s.term, s.next = append(s.term[:0], p.x...), buffer.Resize(s.next, len(x))
 	for k := range min(law.right(), s.matrix.terms) + 1 {
 		weight, tail := law.at(k)
 		coef := [...]float64{weight, tail / rate, 1}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/dense"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 )
@@ -25,17 +26,25 @@ type stochastic struct {
 	pick       []int32
 }
 
+// halve returns the step h = span/2^squarings for which rate·h ≤ 1.
+func halve(span, rate float64) (h float64, squarings int) {
+	_, e1 := math.Frexp(rate)
+	_, e2 := math.Frexp(span)
+	squarings = max(0, e1+e2)
+	return math.Ldexp(span, -squarings), squarings
+}
+
 // start sets P, and D along dq if that is not nil, for a step h with rate·h ≤ 1,
 // where rate exceeds every exit rate. It sums Σₖ (h·(Q + rate·I))ᵏ/k! until no
 // entry moves; scaling the rows supplies the factor e^(−rate·h).
 func (s *stochastic) start(q, dq *table, rate, h float64) {
 	n := q.Dim()
 	s.n, s.ratio, s.d, s.settled = n, 0, s.d[:0], false
-	s.p, s.term[0], s.next[0] = zeros(s.p, n*n), zeros(s.term[0], n*n), resize(s.next[0], n*n)
+	s.p, s.term[0], s.next[0] = buffer.Zeros(s.p, n*n), buffer.Zeros(s.term[0], n*n), buffer.Resize(s.next[0], n*n)
 	dense.AddDiagonal(s.p, n, 1)
 	dense.AddDiagonal(s.term[0], n, 1)
 	if dq != nil {
-		s.d, s.term[1], s.next[1] = zeros(s.d, n*n), zeros(s.term[1], n*n), resize(s.next[1], n*n)
+		s.d, s.term[1], s.next[1] = buffer.Zeros(s.d, n*n), buffer.Zeros(s.term[1], n*n), buffer.Resize(s.next[1], n*n)
 	}
 	s.terms = 0
 	for moved := true; moved; {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/operator"
 )
@@ -27,7 +28,7 @@ func (p *pass) begin() error {
 		return nil
 	}
 	n := p.c.n
-	p.x = zeros(p.x, n*p.blocks())
+	p.x = buffer.Zeros(p.x, n*p.blocks())
 	if p.backward {
 		p.loadReward(p.x[:len(p.x)-n], p.x[len(p.x)-n:])
 	} else {
@@ -105,8 +106,6 @@ func (p *pass) useWhole() error {
 	p.weigh(nil)
 	return p.smooth()
 }
-
-var errProduct = fmt.Errorf("%w in a product of the operator", fault.ErrNotFinite)
 
 // oriented returns a or its transpose, stopped in the down states. Forward, what
 // enters them is dropped; backward, their values stay as they are.

@@ -1,6 +1,7 @@
 package transient
 
 import (
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/entries"
 	"github.com/sojourn-go/sojourn/internal/sparse"
 	"github.com/sojourn-go/sojourn/operator"
@@ -28,7 +29,7 @@ func (t *table) row(i int) ([]int32, []float64) {
 // transposeOf sets t to the transpose of a.
 func (t *table) transposeOf(a *table) {
 	n := a.Dim()
-	t.ptr, t.col, t.val = zeros(t.ptr, n+2), resize(t.col, len(a.col)), resize(t.val, len(a.val))
+	t.ptr, t.col, t.val = buffer.Zeros(t.ptr, n+2), buffer.Resize(t.col, len(a.col)), buffer.Resize(t.val, len(a.val))
 	for _, j := range a.col {
 		t.ptr[j+2]++
 	}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
+	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/operator"
 )
@@ -89,9 +91,9 @@ func (u *uniformization) sweep(ctx context.Context, p *pass, q, tau float64) (bo
 	if !p.c.Group.Distributed() {
 		u.ranged, _ = operator.As[operator.RangeApplier](p.op)
 	}
-	u.from, u.to, u.sum = resize(u.from, n), append(u.to[:0], p.x...), zeros(u.sum, n)
-	u.partial = resize(u.partial, kernel.Chunks(n)*(width+1))
-	u.record = zeros(u.record, 2*width*terms)
+	u.from, u.to, u.sum = buffer.Resize(u.from, n), append(u.to[:0], p.x...), buffer.Zeros(u.sum, n)
+	u.partial = buffer.Resize(u.partial, kernel.Chunks(n)*(width+1))
+	u.record = buffer.Zeros(u.record, 2*width*terms)
 	u.team.Start(p.c.settings.Threads, n)
 	defer u.team.Stop()
 	for k := range terms {
@@ -113,7 +115,7 @@ func (u *uniformization) sweep(ctx context.Context, p *pass, q, tau float64) (bo
 		}
 		err := ctx.Err()
 		if !(total <= math.MaxFloat64) {
-			err = errProduct
+			err = fault.ErrProduct
 		}
 		if err = p.c.Group.Agree(err); err == nil && k > 0 {
 			p.work += p.uniformStepCost()

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/operator"
 )
@@ -87,14 +88,14 @@ func (w *window) open(p *pass) {
 		})
 	}
 	k := len(w.states)
-	p.x = zeros(p.x, k*p.blocks())
+	p.x = buffer.Zeros(p.x, k*p.blocks())
 	if w.whole {
 		p.loadReward(p.x[1:k], p.x[len(p.x)-k+1:])
 	} else {
 		copy(p.x[len(p.x)-k:], w.old)
 	}
 	w.inner, w.frontier = 0, 0 // no rows yet
-	w.demand = zeros(w.demand, k)
+	w.demand = buffer.Zeros(w.demand, k)
 }
 
 // closed reports whether nothing can leak.
@@ -174,7 +175,7 @@ func (p *pass) refit(span float64) error {
 		return p.leaveWindow()
 	}
 	p.budget.bound += w.renumber(p)
-	if p.vector == nil {
+	if p.vector == nil && !w.whole {
 		w.prune(p)
 	}
 	rows := &w.q
@@ -195,7 +196,7 @@ func (p *pass) leaveWindow() error {
 	w := &p.window
 	k, n := len(w.states), p.c.n
 	w.old = append(w.old[:0], p.x...)
-	p.x, p.windowed = zeros(p.x, n*p.blocks()), false
+	p.x, p.windowed = buffer.Zeros(p.x, n*p.blocks()), false
 	for b := range p.blocks() {
 		for l, i := range w.states[1:cmp.Or(w.inner, k)] {
 			p.x[b*n+i] = w.old[b*k+l+1]
