@@ -29,6 +29,9 @@ const maxCycles, blindCycles = 256, 96
 const (
 	// snooze is by how much the alarm is lowered after a false one, as a logarithm.
 	snooze = 1.5
+	// eagerness is by how much it is raised where steps cost more than a false one. The true bound is
+	// mostly that far below the estimate.
+	eagerness = 1.2
 	// warySteps is how many more steps a wary cycle takes after the alarm.
 	warySteps = 2
 )
@@ -85,7 +88,11 @@ func (e *Engine) Basis() *hessenberg.Decomposition { return &e.basis }
 
 func (e *Engine) start(op operator.LinearOperator) (err error) {
 	e.cycles, e.live, e.best, e.runnerUp, e.longest = e.cycles[:0], e.live[:0], nil, nil, 0
-	e.residual.reset()
+	if e.residual.reset(); e.p.Lifetime > 0 {
+		e.residual.fading = 1 / e.p.Lifetime
+	} else {
+		e.residual.fading = 0
+	}
 	e.optimism, e.products = optimism, 0
 	e.size = ranks.Of(op).Max(float64(op.Dim()))
 	if e.stop == nil {
@@ -154,7 +161,9 @@ func (e *Engine) runCycle(ctx context.Context, skew float64) error {
 			e.linger = math.MaxInt
 		}
 	}
-	e.alarm = math.Log(allowed / e.beta)
+	if e.alarm = math.Log(allowed / e.beta); e.size >= shortestBlocked {
+		e.alarm += eagerness
+	}
 	if k > 0 {
 		e.alarm -= math.Log(e.cycles[k-1].norms[e.cycles[k-1].m])
 	}

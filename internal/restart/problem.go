@@ -58,6 +58,9 @@ type Problem struct {
 	Norm       Norm
 	// Activity estimates ‖|A|·|x|‖/‖x‖, the size of what a product rounds.
 	Activity float64
+	// Lifetime, if positive, is at least Span and says that an error costs in proportion to the time
+	// that is left of it. Truncation then weighs the residual at the time s by 1 − s/Lifetime.
+	Lifetime float64
 	// Wary makes the first cycle go on a little after it seems to have converged, or
 	// to its end if it can span the whole space: a tiny residual may be a mode that grows.
 	Wary bool
@@ -74,7 +77,7 @@ type Sample struct{ Value, Integral float64 }
 // judge vetoed it, and X is as it was.
 type Slice struct {
 	Length float64
-	// Truncation bounds the integral of the residual's norm over the slice.
+	// Truncation bounds the integral of the residual's norm over the slice; see [Problem.Lifetime].
 	Truncation float64
 	// Rounding is the allowance for rounding and quadrature.
 	Rounding float64

@@ -8,7 +8,8 @@ import "math"
 type residual struct {
 	poles []complex128 // one of each conjugate pair
 	tally
-	before tally // without the latest cycle
+	before tally   // without the latest cycle
+	fading float64 // ρ(s) counts 1 − fading·s times
 }
 
 // tally sums up the poles.
@@ -20,7 +21,7 @@ type tally struct {
 	top      float64 // greatest imaginary part
 }
 
-func (r *residual) reset() { *r = residual{poles: r.poles[:0], tally: tally{right: math.Inf(-1)}} }
+func (r *residual) reset() { r.poles, r.tally = r.poles[:0], tally{right: math.Inf(-1)} }
 
 func (r *residual) add(poles []complex128, order int, logGamma float64) {
 	r.before = r.tally
@@ -85,8 +86,15 @@ func (r *residual) saddle(tau float64, flat bool) (sigma, value float64) {
 	return sigma, value
 }
 
-// bound returns an upper bound on ∫₀^τ|ρ(s)|ds, or +Inf where a first estimate
-// shows that none would be within limit.
+// weight returns the factor by which fading lowers a bound on ∫|ρ| that rests on e^(σs). In units of
+// τ it comes from 1 − s ≤ e^(σ(1−s))/(eσ), or from ∫(1 − s)²e^(2σs) ≤ ∫e^(2σs)/(2σ²).
+func (r *residual) weight(tau, sigma float64) float64 {
+	faded := min(r.fading*tau, 1)
+	return 1 - faded + faded*min(1/(math.Sqrt2*sigma), 1)
+}
+
+// bound returns an upper bound on ∫₀^τ|ρ(s)|ds, with its fading, or +Inf where a first
+// estimate shows that none would be within limit.
 //
 // With the poles moved to the real axis ρ only grows, and is positive (Hermite
 // and Genocchi's formula), so the integral is at most e^σ·ρ̂(σ) for any σ ≥ 0
@@ -97,14 +105,16 @@ func (r *residual) bound(tau, limit float64) float64 {
 		return 0
 	}
 	sigma, estimate := r.saddle(tau, false)
-	if !(estimate < math.Log(limit)+2) {
+	weight := r.weight(tau, sigma)
+	if !(estimate < math.Log(limit/weight)+2) {
 		return math.Inf(1)
 	}
-	_, flat := r.saddle(tau, true)
-	if b := math.Exp(flat); b < limit/8 {
-		return b
+	at, logFlat := r.saddle(tau, true)
+	flat := r.weight(tau, at) * math.Exp(logFlat)
+	if flat < limit/8 {
+		return flat
 	}
-	return min(math.Exp(flat), r.parseval(tau, sigma, estimate-sigma, limit))
+	return min(flat, weight*r.parseval(tau, sigma, estimate-sigma, limit/weight))
 }
 
 // parseval returns √(∫₀¹e^(2σs)ds · 1/π·∫₀^∞|ρ̂(σ+iω)|²dω), by an upper sum. The
@@ -158,7 +168,7 @@ func (w *watch) start(r *residual, tau float64) {
 	for l := range w.base {
 		sigma := float64(int(1) << l)
 		g, _ := r.logAt(tau, sigma, 0, false)
-		if w.base[l], ones[l] = sigma+g, 1; sigma <= tau*r.right {
+		if w.base[l], ones[l] = sigma+g+math.Log(r.weight(tau, sigma)), 1; sigma <= tau*r.right {
 			w.base[l] = math.Inf(1)
 		}
 	}

@@ -160,7 +160,7 @@ func (d *Driver) ask(until float64, stops []float64) *step.Request {
 	*r = step.Request{
 		Elapsed: d.now, Span: until - d.now, Hint: d.hint, Stops: r.Stops[:0],
 		Cautious: d.system.Leaky(), Level: d.controller.overall(), Floor: d.controller.floor(),
-		Tol: d.plan.Tol, Exacting: d.controller.exacting(),
+		Tol: d.plan.Tol, Exacting: d.controller.exacting(), Lifetime: d.system.Lifetime(d.now),
 	}
 	before, _ := slices.BinarySearch(stops, until)
 	for _, t := range stops[:before] {

@@ -29,6 +29,9 @@ const (
 	// A window is kept as it is if its turnover is below settledTurnover and it is likely to leak
 	// less than keptLeak times what is allowed. After a stiff step, mostIdle of it may be idle.
 	settledTurnover, keptLeak, mostIdle = 0.03, 0.5, 0.7
+	// stiffTurnover takes the place of settledTurnover after a stiff step, where a fit costs
+	// as many products again.
+	stiffTurnover = 0.25
 )
 
 // Window is what the steps so far have taught about fitting a window. The zero value is that
@@ -71,10 +74,11 @@ func (w Window) After(t Taken) Window {
 	stiffness := t.Rate * t.Length / products / stiffJumpsPerProduct
 	growth := max(math.Sqrt(stepOverhead/(products*t.Turnover)), 0.5) * max(stiffness, 1)
 	lean := t.Idle*products <= fitProducts || stiffness > 1
+	settled := t.Turnover < settledTurnover || stiffness > 1 && t.Turnover < stiffTurnover
 	return Window{
 		margin: min(max(t.Margin*change, widest), narrowest), longest: max(growth*t.Length, fewestJumps/t.Rate),
 		stiff:   stiffness > 1 || t.Rate*t.Length > longJumps,
-		settled: !t.Overflowed && t.Turnover < settledTurnover && lean && t.Idle <= mostIdle, leakage: t.Leak / t.Length,
+		settled: !t.Overflowed && settled && lean && t.Idle <= mostIdle, leakage: t.Leak / t.Length,
 	}
 }
 

@@ -60,7 +60,7 @@ func (a *arnoldiStep) prepare(f *Frame, r *Request, c Controller) *restart.Probl
 	p := &a.problem
 	*p = restart.Problem{
 		Op: f.Op, X: f.X, Integral: r.Integral, Probes: p.Probes[:0], Span: r.Span, Hint: r.Hint,
-		Norm: restart.NormOne, Arnoldi: a.shape(f), Judge: a,
+		Lifetime: r.Lifetime, Norm: restart.NormOne, Arnoldi: a.shape(f), Judge: a,
 	}
 	if f.MaxNorm {
 		p.Norm = restart.NormInf

@@ -5,45 +5,53 @@ import (
 
 	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/kernel"
+	"github.com/sojourn-go/sojourn/internal/ranks"
 	"github.com/sojourn-go/sojourn/operator"
 )
 
-// jumper multiplies by P = I + Op/q, on all threads if Op offers ranges.
-type jumper struct {
+// Jumper multiplies by P = I + A/q, on all threads if A offers ranges.
+type Jumper struct {
 	op       operator.LinearOperator
 	ranged   operator.RangeApplier
 	inverse  float64 // 1/q
 	team     kernel.Team
 	from, to []float64
-	sums     []float64 // by chunk
+	largest  []float64 // by chunk
 }
 
 var one = []float64{1}
 
-// start launches the team, which the caller must stop.
-func (j *jumper) start(f *Frame, rate float64, threads int) {
-	if j.op, j.ranged, j.inverse = f.Op, nil, 1/rate; !f.Group.Distributed() {
-		j.ranged, _ = operator.As[operator.RangeApplier](f.Op)
+// Start sets A and q and launches the threads, which live until Stop.
+func (j *Jumper) Start(a operator.LinearOperator, rate float64, threads int) {
+	if j.op, j.ranged, j.inverse = a, nil, 1/rate; !ranks.Of(a).Distributed() {
+		j.ranged, _ = operator.As[operator.RangeApplier](a)
 	}
-	j.sums = buffer.Resize(j.sums, kernel.Chunks(len(f.X)))
-	j.team.Start(threads, len(f.X))
+	j.largest = buffer.Resize(j.largest, kernel.Chunks(a.Dim()))
+	j.team.Start(threads, a.Dim())
 }
 
-// jump sets to = P·from, and reports whether that is finite. Each chunk goes through job, which
-// calls [jumper.Do] first and may then use the chunk while it is in cache.
-func (j *jumper) jump(to, from []float64, job kernel.Job) bool {
+// Stop ends the threads.
+func (j *Jumper) Stop() { j.team.Stop() }
+
+// Jump sets to = P·from, and returns the greatest magnitude in this rank's part of that and
+// whether it is finite. Each chunk goes through job, which is j itself, or calls [Jumper.Do]
+// first and may then use the chunk while it is in cache.
+func (j *Jumper) Jump(to, from []float64, job kernel.Job) (largest float64, finite bool) {
 	if j.from, j.to = from, to; j.ranged == nil {
 		j.op.Apply(to, from)
 	}
 	j.team.Run(len(to), job)
-	return kernel.Measure(j.sums).SumAbs <= math.MaxFloat64
+	for _, v := range j.largest {
+		largest = max(largest, v)
+	}
+	return largest, largest <= math.MaxFloat64
 }
 
 // Do implements [kernel.Job].
-func (j *jumper) Do(lo, hi int) {
+func (j *Jumper) Do(lo, hi int) {
 	if j.ranged != nil {
 		j.ranged.ApplyRange(j.to, j.from, lo, hi)
 	}
 	kernel.Combine(j.to[lo:hi], j.inverse, one, j.from[lo:], 0)
-	j.sums[lo/kernel.Chunk] = kernel.Flush(j.to[lo:hi], tiny).SumAbs
+	j.largest[lo/kernel.Chunk] = kernel.Flush(j.to[lo:hi], tiny).MaxAbs
 }

@@ -34,7 +34,7 @@ const (
 type settling struct {
 	limits Limits
 	frame  *Frame
-	jumper jumper
+	jumper Jumper
 	// iterates holds s and g, if the chain can stop, and then h, unless that is a multiple of
 	// one of them. h is multiple times number own.
 	iterates  [][]float64
@@ -65,8 +65,8 @@ func (s *settling) Offer(f *Frame, _ *Request) (Offer, bool) {
 
 func (s *settling) Step(ctx context.Context, f *Frame, r *Request, c Controller) (Result, error) {
 	s.begin(f, r)
-	s.jumper.start(f, s.series.rate, s.limits.Threads)
-	defer s.jumper.team.Stop()
+	s.jumper.Start(f.Op, s.series.rate, s.limits.Threads)
+	defer s.jumper.Stop()
 	var result Result
 	for r.Budget == 0 || result.Work < r.Budget {
 		for range settleEvery {
@@ -140,7 +140,8 @@ func (s *settling) jump(ctx context.Context, r *Request, c Controller) error {
 	kernel.Combine(s.sum, 1, []float64{s.multiple / s.series.rate}, h, 0)
 	err := ctx.Err()
 	for k, v := range s.iterates {
-		if s.next = buffer.Resize(s.next, len(v)); !s.jumper.jump(s.next, v, &s.jumper) {
+		s.next = buffer.Resize(s.next, len(v))
+		if _, finite := s.jumper.Jump(s.next, v, &s.jumper); !finite {
 			err = fault.ErrProduct
 		}
 		s.iterates[k], s.next = s.next, v

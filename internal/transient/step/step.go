@@ -105,6 +105,9 @@ type Request struct {
 	// Level is the error allowed in x over the whole solve, as far as that is known, and
 	// Floor the least that it is likely to prove.
 	Level, Floor float64
+	// Lifetime, if positive, says that an error made a time s into the step counts only
+	// 1 − s/Lifetime times. A stepper may weigh its Truncation so.
+	Lifetime float64
 	// Tol is the relative error allowed in the probes.
 	Tol float64
 	// Exacting is how many times more truncation costs than rounding of the same norm, if

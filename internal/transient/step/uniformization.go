@@ -34,7 +34,7 @@ type uniformization struct {
 	rejections int
 
 	frame   *Frame
-	jumper  jumper
+	jumper  Jumper
 	poisson poisson
 	meter   meter
 
@@ -129,16 +129,19 @@ func (u *uniformization) sweep(ctx context.Context, tau float64, c Controller) (
 	u.from, u.to, u.sum = buffer.Resize(u.from, n), append(u.to[:0], f.X...), buffer.Zeros(u.sum, n)
 	u.partial = buffer.Resize(u.partial, kernel.Chunks(n)*width)
 	u.record = buffer.Zeros(u.record, 2*width*terms)
-	u.jumper.start(f, u.rate, u.limits.Threads)
-	defer u.jumper.team.Stop()
+	u.jumper.Start(f.Op, u.rate, u.limits.Threads)
+	defer u.jumper.Stop()
 	for k := range terms {
 		weight, tail := u.poisson.at(k)
 		u.coef = [2]float64{weight, tail / u.rate}
 		var err error
 		if u.product = k > 0; !u.product {
 			u.jumper.team.Run(n, u)
-		} else if u.from, u.to = u.to, u.from; !u.jumper.jump(u.to, u.from, u) {
-			err = fault.ErrProduct
+		} else {
+			u.from, u.to = u.to, u.from
+			if _, finite := u.jumper.Jump(u.to, u.from, u); !finite {
+				err = fault.ErrProduct
+			}
 		}
 		for i, v := range u.partial {
 			u.record[i%width*terms+k] += v

@@ -108,6 +108,25 @@ func (o *Output) GradualGain() float64 {
 	return o.spike
 }
 
+// Lifetime returns an H such that an error made a time s after now does at most 1 − s/H times what
+// [Output.Effect] charges for one made now, to any output at any time, or 0 if there is none. Only
+// cumulative rewards have one. A leak has not, since it is measured in x at a step's end.
+func (s *System) Lifetime(now float64) float64 {
+	if s.task.Vector || s.Leaky() {
+		return 0
+	}
+	extra := 0.0
+	for _, o := range s.outputs {
+		switch {
+		case !o.Cumulative || o.lasting == 0:
+			return 0
+		case o.lasting < o.Gain:
+			extra = max(extra, o.spike/o.lasting)
+		}
+	}
+	return s.task.Horizon - now + extra
+}
+
 // weigh sets the probes for the given states, of which the first is the window's sink,
 // or for all states if that is nil.
 func (s *System) weigh(states []int) {

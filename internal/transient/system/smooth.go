@@ -4,8 +4,8 @@ import (
 	"math"
 
 	"github.com/sojourn-go/sojourn/internal/fault"
-	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/transient/step"
+	"github.com/sojourn-go/sojourn/operator"
 )
 
 // Smoothing stops after maxSmoothing products, or once smoothingStride of them have not
@@ -19,6 +19,16 @@ const maxSmoothing, smoothingStride, smoothingDrop = 64, 8, 0.8
 func (s *System) Smooth(spend func() error) error {
 	t, group := &s.task, s.frame.Group
 	q := step.Headroom * s.frame.Rate
+	stopped := t.Q
+	if down := s.frame.Stopped; down != nil {
+		var err error
+		if stopped, err = operator.Absorbing(t.Q, down); err != nil {
+			return err
+		}
+	}
+	var jumper step.Jumper
+	jumper.Start(stopped, q, t.Limits.Threads)
+	defer jumper.Stop()
 	from, to := make([]float64, len(s.frame.X)), make([]float64, len(s.frame.X))
 	for i, r := range t.Rewards {
 		o := &s.outputs[i]
@@ -26,7 +36,9 @@ func (s *System) Smooth(spend func() error) error {
 			continue
 		}
 		for j, v := range r.Values {
-			from[j] = math.Abs(v) / r.Largest
+			if from[j] = 0; t.isUp(j) {
+				from[j] = math.Abs(v) / r.Largest
+			}
 		}
 		now, before, spike := 1.0, math.Inf(1), 0.0
 		for k := range maxSmoothing {
@@ -36,20 +48,14 @@ func (s *System) Smooth(spend func() error) error {
 				}
 				before = now
 			}
-			t.Q.Apply(to, from)
-			kernel.Combine(to, 1/q, []float64{1}, from, 0)
-			for j, up := range t.Up {
-				if !up {
-					to[j] = 0
-				}
-			}
-			if group.Any(!(kernel.Measure(to).SumAbs <= math.MaxFloat64)) {
+			largest, finite := jumper.Jump(to, from, &jumper)
+			if group.Any(!finite) {
 				return fault.ErrProduct
 			}
 			if err := spend(); err != nil {
 				return err
 			}
-			spike, now = spike+now/q, group.Max(kernel.Measure(to).MaxAbs)
+			spike, now = spike+now/q, group.Max(largest)
 			from, to = to, from
 			// The integral's own rounding still meets the whole reward, hence a floor.
 			o.lasting, o.spike = max(now, 1.0/maxSmoothing)*r.Largest, spike*r.Largest
