@@ -68,10 +68,11 @@ func (d *Driver) refit(tau, span float64) error {
 		d.system.Keep()
 		return nil
 	}
-	err := d.fitTo(tau)
-	if errors.Is(err, system.ErrWindowLimit) && d.now == 0 && tau > shortStart*span {
+	tentative := d.now == 0 && tau > shortStart*span
+	err := d.fitTo(tau, tentative)
+	if errors.Is(err, system.ErrWindowLimit) && tentative {
 		d.hint = shortStart * span
-		err = d.fitTo(d.hint)
+		err = d.fitTo(d.hint, false)
 	}
 	if !errors.Is(err, system.ErrWindowLimit) {
 		return err
@@ -88,8 +89,11 @@ func (d *Driver) unproject() error {
 	return d.smooth()
 }
 
-func (d *Driver) fitTo(tau float64) error {
-	need := system.Need{Elapsed: d.now, Length: tau, Margin: d.fits.window.Margin(), Leak: d.controller.Allowance(tau, nil).Truncation, First: d.now == 0 && !d.facts.Unbounded}
+func (d *Driver) fitTo(tau float64, tentative bool) error {
+	need := system.Need{
+		Elapsed: d.now, Length: tau, Margin: d.fits.window.Margin(), Leak: d.controller.Allowance(tau, nil).Truncation,
+		First: d.now == 0 && !d.facts.Unbounded, Tentative: tentative && !d.facts.Unbounded,
+	}
 	need.MaxStates, need.MaxEntries = policy.WindowLimit(d.plan, d.facts, d.now/d.horizon())
 	dropped, err := d.system.Fit(need)
 	if d.ledger.bound += d.discount() * dropped; err == nil {

@@ -19,6 +19,9 @@ const (
 	levelRatio, roundGrowth = 1e-2, 1.5
 	// leastFirstMargin is how far the first search must get within the limits.
 	leastFirstMargin = 1e-3
+	// A tentative search must get half the way down, in the logarithm of the flows, on
+	// 1/tentativeShare of the states.
+	tentativeShare = 4
 	// Dropping states disturbs x, which then takes products to settle, so less than
 	// 1/fewDropped of a window is not worth it.
 	fewDropped = 8
@@ -35,6 +38,8 @@ type Need struct {
 	Margin float64
 	// First says that no step has been taken, so that flows are all there is to go by.
 	First bool
+	// Tentative says that a shorter step would do, so that a search need not go to the limit to fail.
+	Tentative bool
 	// MaxStates and MaxEntries limit the window.
 	MaxStates, MaxEntries int
 }
@@ -128,7 +133,7 @@ func (w *projection) explore(x []float64, need Need) error {
 	sure := need.Leak / float64(2*w.frontier+32)
 	last := sure * need.Margin
 	level := max(sure, last)
-	fits := w.follow(level, room)
+	fits := w.promising(sure) && w.follow(level, room)
 	for fits && level > last && len(s.order) < room && (s.within(roundGrowth) || need.First && level > sure*leastFirstMargin) {
 		level = max(level*levelRatio, last)
 		fits = w.follow(level, room)
@@ -151,6 +156,16 @@ func (w *projection) explore(x []float64, need Need) error {
 		s.index[n.state] = 0
 	}
 	return cmp.Or(s.fault, ErrWindowLimit)
+}
+
+// promising reports whether a search for the flows down to sure is worth finishing.
+func (w *projection) promising(sure float64) bool {
+	s := &w.search
+	if !s.need.Tentative || w.task.Model.Dim() < s.need.MaxStates {
+		return true
+	}
+	room := len(s.order) + s.need.MaxStates/tentativeShare
+	return w.follow(math.Sqrt(sure), room) && len(s.order) < room
 }
 
 // room returns the most and the least states for the next window, if so many hold probability.

@@ -24,7 +24,7 @@ var unmet = inflow{time: math.Inf(1)}
 func (f *inflow) met() bool { return f.time <= math.MaxFloat64 }
 
 func (f *inflow) add(more inflow) {
-	if f.flow += more.flow; more.flow > 0 {
+	if f.flow += more.flow; more.flow > 0 && more.growth != f.growth {
 		f.growth += (more.growth - f.growth) * (more.flow / f.flow)
 	}
 	f.time = min(f.time, more.time, math.MaxFloat64)
@@ -63,7 +63,10 @@ func (w *projection) occupancy(at int32) inflow {
 		out.time += in.time
 	}
 	// Past the end of the step, each further jump is as unlikely as in the tail of a Poisson law.
-	if out.flow = in.flow * stay * min(1, tau/out.time); !holds {
+	if out.flow = in.flow * stay; out.time > tau {
+		out.flow *= tau / out.time
+	}
+	if !holds {
 		return out
 	}
 	out.flow = max(out.flow, w.demand[at]*tau)
@@ -90,7 +93,11 @@ func (w *projection) netExit(at int32) float64 {
 			back += vals[k]
 		}
 	}
+	if ahead == 0 || back == 0 {
+		return exit
+	}
 	total := exit + impatience/w.search.need.Length
-	returns := total * (1 - math.Sqrt(max(1-4*(ahead/total)*(back/total), 0))) / 2
+	inverse := 1 / total
+	returns := total * (1 - math.Sqrt(max(1-4*(ahead*inverse)*(back*inverse), 0))) / 2
 	return max(exit-returns, exit/2) // scaled rates need not add up to the exit rate
 }
