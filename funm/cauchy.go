@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/sojourn-go/sojourn/internal/buffer"
+	"github.com/sojourn-go/sojourn/internal/dense"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/hessenberg"
 	"github.com/sojourn-go/sojourn/internal/kernel"
@@ -31,6 +32,7 @@ const (
 type cauchy struct {
 	system    forced
 	cycle     restart.Cycle
+	spectrum  dense.Spectrum
 	resolvent restart.Resolvent
 	ritz      []complex128
 	logGamma  float64
@@ -142,7 +144,7 @@ func length(y []float64) float64 { return ranks.Group{}.Norm2(y) }
 // and returns their difference. That may be tol times the update, or enough, which
 // is a share of the result so far: late updates are minute and need few digits.
 func (c *cauchy) update(f Representation, basis *hessenberg.Decomposition, tol, enough float64) (float64, error) {
-	if !c.cycle.Load(basis, 1) {
+	if !c.cycle.Load(basis, 1, &c.spectrum) {
 		return 0, restart.ErrRitz
 	}
 	earlier := len(c.ritz)

@@ -36,7 +36,7 @@ func TestEigenvaluesGiveTheDeterminant(t *testing.T) {
 				}
 				shifted.Set(i, i, shifted.At(i, i)+7)
 			}
-			values, ok := dense.Eigenvalues(nil, h, n)
+			values, ok := new(dense.Spectrum).Of(nil, h, n)
 			require.True(t, ok, "%s, n = %d", name, n)
 			det := 1.0
 			for _, v := range values {

@@ -1,17 +1,43 @@
 package dense
 
-import "math"
+import (
+	"math"
 
-// Eigenvalues appends to dst the eigenvalues of the upper Hessenberg matrix h, one
-// of each conjugate pair, and reports whether they converged. It destroys h, whose
-// entries should be at most about 1.
+	"github.com/sojourn-go/sojourn/internal/buffer"
+	"github.com/sojourn-go/sojourn/internal/kernel"
+)
+
+// Spectrum is the workspace of eigenvalues.
+type Spectrum struct{ h []float64 }
+
+// Of appends to dst the eigenvalues of the upper Hessenberg matrix a, of order n, one of each
+// conjugate pair, and reports whether they converged.
 //
 // It is Francis's double-shift QR iteration. gonum's Dlahqr does the same, but
 // allocates in every sweep.
-func Eigenvalues(dst []complex128, h []float64, n int) ([]complex128, bool) {
+func (w *Spectrum) Of(dst []complex128, a []float64, n int) ([]complex128, bool) {
+	// A spare row and column let every reflection have three entries.
+	stride := (n/kernel.ReflectWidth + 1) * kernel.ReflectWidth
+	w.h = buffer.Zeros(w.h, (n+1)*stride)
+	largest := max(kernel.Measure(a[:n*n]).MaxAbs, math.SmallestNonzeroFloat64)
+	for i := range n {
+		for j := max(i-1, 0); j < n; j++ {
+			w.h[i*stride+j] = a[i*n+j] / largest
+		}
+	}
+	first := len(dst)
+	dst, converged := iterate(dst, w.h, stride, n)
+	for i, theta := range dst[first:] {
+		dst[first+i] = complex(real(theta)*largest, imag(theta)*largest)
+	}
+	return dst, converged
+}
+
+// iterate is [Spectrum.Of] in place, on rows of length n whose entries are at most about 1.
+func iterate(dst []complex128, h []float64, n, order int) ([]complex128, bool) {
 	const eps = 0x1p-52
 	sweeps := 0
-	for hi := n - 1; hi >= 0; {
+	for hi := order - 1; hi >= 0; {
 		lo := hi // of the unreduced block that ends at hi
 		for ; lo > 0; lo-- {
 			beside := math.Abs(h[(lo-1)*n+lo-1]) + math.Abs(h[lo*n+lo])
@@ -64,38 +90,31 @@ func sweep(h []float64, n, lo, hi int, a, coupling, d float64) {
 	top, sub := h[lo*n+lo], h[(lo+1)*n+lo]
 	x := ((top-a)*(top-d)-coupling)/sub + h[lo*n+lo+1]
 	y, z := (top-a)+(h[(lo+1)*n+lo+1]-d), h[(lo+2)*n+lo+1]
+	// Whole groups of columns take in some that are zero, or that no eigenvalue depends on.
+	right := (hi/kernel.ReflectWidth + 1) * kernel.ReflectWidth
 	for k := lo; k < hi; k++ {
-		third := min(k+2, hi) // the last reflection has two rows; z is then 0
 		if k > lo {
 			if x, y, z = h[k*n+k-1], h[(k+1)*n+k-1], 0; k+2 <= hi {
-				z = h[third*n+k-1]
+				z = h[(k+2)*n+k-1]
 			}
 		}
-		size := math.Abs(x) + math.Abs(y) + math.Abs(z)
-		if size == 0 {
-			continue
+		size, square := 1.0, x*x+y*y+z*z
+		if !(square > 1e-250 && square < 1e250) {
+			if size = math.Abs(x) + math.Abs(y) + math.Abs(z); size == 0 {
+				continue
+			}
+			x, y, z = x/size, y/size, z/size
+			square = x*x + y*y + z*z
 		}
-		x, y, z = x/size, y/size, z/size
-		// The reflection I − τ·u·uᵀ with u = (1, u1, u2) sends (x, y, z) to (−norm, 0, 0).
-		norm := math.Copysign(math.Sqrt(x*x+y*y+z*z), x)
-		tau, u1, u2 := (x+norm)/norm, y/(x+norm), z/(x+norm)
-		if k > lo {
-			h[k*n+k-1], h[(k+1)*n+k-1], h[third*n+k-1] = -norm*size, 0, 0
+		// The reflection sends (x, y, z) to (−norm, 0, 0).
+		norm := math.Sqrt(square)
+		if x < 0 {
+			norm = -norm
 		}
-		r0 := h[k*n+k : k*n+hi+1]
-		r1, r2 := h[(k+1)*n+k:][:len(r0)], h[third*n+k:][:len(r0)]
-		for j := range r0 {
-			s := tau * (r0[j] + u1*r1[j] + u2*r2[j])
-			r0[j] -= s
-			r1[j] -= s * u1
-			r2[j] -= s * u2
-		}
-		for i := lo; i <= min(k+3, hi); i++ {
-			row := h[i*n:]
-			s := tau * (row[k] + u1*row[k+1] + u2*row[third])
-			row[k] -= s
-			row[k+1] -= s * u1
-			row[third] -= s * u2
+		inverse := 1 / (x + norm)
+		r := kernel.Reflection{At: k, Tau: (x + norm) / norm, U1: y * inverse, U2: z * inverse}
+		if kernel.Reflect(h, n, r, k-k%kernel.ReflectWidth, right, lo, min(k+3, hi)+1); k > lo {
+			h[k*n+k-1], h[(k+1)*n+k-1], h[(k+2)*n+k-1] = -norm*size, 0, 0
 		}
 	}
 }

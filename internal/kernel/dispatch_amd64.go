@@ -156,3 +156,11 @@ func abs(dst, x []float64) {
 		absGo(dst, x)
 	}
 }
+
+func reflect(h []float64, stride int, r Reflection, left, right, top, bottom int) {
+	if active == portable {
+		reflectGo(h, stride, r, left, right, top, bottom)
+		return
+	}
+	reflectAVX2(&h[r.At*stride+left], (right-left)/ReflectWidth, &h[(bottom-1)*stride+r.At], bottom-top, stride, r.Tau, r.U1, r.U2)
+}

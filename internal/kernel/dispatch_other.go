@@ -45,3 +45,7 @@ func gram(out, basis []float64, stride, n, first, count int) {
 }
 
 func abs(dst, x []float64) { absGo(dst, x) }
+
+func reflect(h []float64, stride int, r Reflection, left, right, top, bottom int) {
+	reflectGo(h, stride, r, left, right, top, bottom)
+}

@@ -81,3 +81,6 @@ func mulSlicesAVX512(dst *float64, count int, x *float64, code *int32, values *[
 
 //go:noescape
 func mulCopiesAVX512(dst *float64, count int, x *float64, code *int32, values *[8]float64, stride int) (sum float64)
+
+//go:noescape
+func reflectAVX2(across *float64, vectors int, up *float64, rows int, stride int, tau float64, u1 float64, u2 float64)

@@ -8502,3 +8502,65 @@ slice_done:
 	VZEROUPPER
 	MOVSD         X10, sum+48(FP)
 	RET
+
+// func reflectAVX2(across *float64, vectors int, up *float64, rows int, stride int, tau float64, u1 float64, u2 float64)
+// Requires: AVX, AVX2, FMA3, SSE2
+TEXT ·reflectAVX2(SB), NOSPLIT, $0-64
+	MOVQ         across+0(FP), AX
+	MOVQ         vectors+8(FP), CX
+	MOVQ         up+16(FP), DX
+	MOVQ         rows+24(FP), BX
+	MOVQ         stride+32(FP), SI
+	SHLQ         $0x03, SI
+	MOVSD        u1+48(FP), X3
+	VBROADCASTSD X3, Y3
+	MOVSD        u2+56(FP), X4
+	VBROADCASTSD X4, Y4
+	MOVSD        tau+40(FP), X5
+	VBROADCASTSD X5, Y5
+	VMULPD       Y5, Y3, Y6
+	VMULPD       Y5, Y4, Y7
+	TESTQ        CX, CX
+	JZ           across_done
+
+across:
+	VMOVUPD      (AX), Y0
+	VMOVUPD      (AX)(SI*1), Y1
+	VMOVUPD      (AX)(SI*2), Y2
+	VMOVAPD      Y0, Y8
+	VFMADD231PD  Y1, Y3, Y8
+	VFMADD231PD  Y2, Y4, Y8
+	VFNMADD231PD Y8, Y5, Y0
+	VMOVUPD      Y0, (AX)
+	VFNMADD231PD Y8, Y6, Y1
+	VMOVUPD      Y1, (AX)(SI*1)
+	VFNMADD231PD Y8, Y7, Y2
+	VMOVUPD      Y2, (AX)(SI*2)
+	ADDQ         $0x20, AX
+	DECQ         CX
+	JNZ          across
+
+across_done:
+	TESTQ BX, BX
+	JZ    up_done
+
+up:
+	VMOVSD       (DX), X0
+	VMOVSD       8(DX), X1
+	VMOVSD       16(DX), X2
+	VMOVAPD      X0, X8
+	VFMADD231SD  X1, X3, X8
+	VFMADD231SD  X2, X4, X8
+	VFNMADD231SD X8, X5, X0
+	VMOVSD       X0, (DX)
+	VFNMADD231SD X8, X6, X1
+	VMOVSD       X1, 8(DX)
+	VFNMADD231SD X8, X7, X2
+	VMOVSD       X2, 16(DX)
+	SUBQ         SI, DX
+	DECQ         BX
+	JNZ          up
+
+up_done:
+	VZEROUPPER
+	RET

@@ -17,7 +17,6 @@ type Cycle struct {
 	h []float64 // (m+1)×m, by rows
 	// Ritz holds the eigenvalues of H, one of each conjugate pair.
 	Ritz []complex128
-	work []float64
 
 	logGamma float64   // log of the product of the subdiagonal, h included
 	norms    []float64 // of the m+1 vectors
@@ -36,28 +35,18 @@ func (c *Cycle) At(i, j int) float64 { return c.h[i*c.m+j] }
 
 // Load copies scale·H from d and finds its eigenvalues. It reports whether the
 // QR iteration converged.
-func (c *Cycle) Load(d *hessenberg.Decomposition, scale float64) bool {
+func (c *Cycle) Load(d *hessenberg.Decomposition, scale float64, work *dense.Spectrum) bool {
 	m := d.Len()
 	c.m, c.logGamma = m, 0
 	c.h = buffer.Zeros(c.h, (m+1)*m)
-	largest := math.SmallestNonzeroFloat64
 	for j := range m {
 		for i, v := range d.Column(j) {
 			c.h[i*m+j] = scale * v
-			largest = max(largest, math.Abs(scale*v))
 		}
 		c.logGamma += math.Log(c.At(j+1, j))
 	}
-
-	c.work = buffer.Resize(c.work, m*m)
-	for i := range c.work {
-		c.work[i] = c.h[i] / largest
-	}
 	var converged bool
-	c.Ritz, converged = dense.Eigenvalues(c.Ritz[:0], c.work, m)
-	for i, theta := range c.Ritz {
-		c.Ritz[i] = complex(real(theta)*largest, imag(theta)*largest)
-	}
+	c.Ritz, converged = work.Of(c.Ritz[:0], c.h, m)
 	return converged
 }
 

@@ -15,6 +15,7 @@ import (
 	"slices"
 
 	"github.com/sojourn-go/sojourn/internal/buffer"
+	"github.com/sojourn-go/sojourn/internal/dense"
 	"github.com/sojourn-go/sojourn/internal/fault"
 	"github.com/sojourn-go/sojourn/internal/hessenberg"
 	"github.com/sojourn-go/sojourn/internal/ranks"
@@ -48,6 +49,7 @@ type Engine struct {
 	residual residual
 	update   update
 	mirror   mirror
+	spectrum dense.Spectrum
 
 	candidates [len(fractions)]candidate
 	live       []*candidate // longest first
@@ -223,7 +225,7 @@ var ErrRitz = fmt.Errorf("%w: the Ritz values did not converge; try another rest
 
 // load records the present decomposition in c, with H multiplied by scale.
 func (e *Engine) load(c *Cycle, scale float64) error {
-	if !c.Load(&e.basis, scale) {
+	if !c.Load(&e.basis, scale, &e.spectrum) {
 		return ErrRitz
 	}
 	c.norms, c.activity = buffer.Resize(c.norms, c.m+1), buffer.Resize(c.activity, c.m)

@@ -31,6 +31,7 @@ func main() {
 		w.slices("mulSlices", 1)
 		w.slices("mulCopies", sliceCopies)
 	}
+	avx2.reflect()
 	Generate()
 }
 
