@@ -65,6 +65,17 @@ func addPicked(dst, coef []float64, pick []int32, basis []float64, stride int) {
 	}
 }
 
+func recur(dst []float64, alpha float64, re, im, coef []float64, pick []int32, basis []float64, stride int) {
+	switch active {
+	case avx512:
+		recurAVX512(head(dst), len(dst), alpha, head(re), head(im), head(coef), head(pick), len(coef), head(basis), stride)
+	case avx2:
+		recurAVX2(head(dst), len(dst), alpha, head(re), head(im), head(coef), head(pick), len(coef), head(basis), stride)
+	default:
+		recurGo(dst, alpha, re, im, coef, pick, basis, stride)
+	}
+}
+
 func band(dst, a []float64, first, step, width int, x []float64) {
 	switch active {
 	case avx512:

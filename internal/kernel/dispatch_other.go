@@ -20,6 +20,10 @@ func addPicked(dst, coef []float64, pick []int32, basis []float64, stride int) {
 	addPickedGo(dst, coef, pick, basis, stride)
 }
 
+func recur(dst []float64, alpha float64, re, im, coef []float64, pick []int32, basis []float64, stride int) {
+	recurGo(dst, alpha, re, im, coef, pick, basis, stride)
+}
+
 func band(dst, a []float64, first, step, width int, x []float64) {
 	bandGo(dst, a, first, step, width, x)
 }

@@ -105,6 +105,14 @@ func addPickedGo(dst, coef []float64, pick []int32, basis []float64, stride int)
 	}
 }
 
+func recurGo(dst []float64, alpha float64, re, im, coef []float64, pick []int32, basis []float64, stride int) {
+	for i := range dst {
+		dst[i] = re[i]*basis[i] + im[i]*basis[i^1]
+	}
+	addPickedGo(dst, coef, pick, basis, stride)
+	combineGo(dst, alpha, nil, nil, 0)
+}
+
 func bandGo(dst, a []float64, first, step, width int, x []float64) {
 	clear(dst)
 	d, n := 0, len(dst)

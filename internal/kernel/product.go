@@ -29,6 +29,21 @@ func AddPicked(dst, coef []float64, pick []int32, basis []float64, stride int) {
 	addPicked(dst, coef, pick, basis, stride)
 }
 
+// Recur sets dst = alpha·(z·b₀ + Σⱼ coef[j]·b_pick[j]) for the complex vectors
+// bᵢ = basis[i·stride:][:len(dst)], which alternate real and imaginary parts and do not overlap
+// dst. For each entry of z, re holds its real part twice, and im minus and plus its imaginary part.
+func Recur(dst []float64, alpha float64, re, im, coef []float64, pick []int32, basis []float64, stride int) {
+	if dst = dst[:len(dst)&^1]; len(dst) == 0 {
+		return
+	}
+	last := 0
+	for _, p := range pick[:len(coef)] {
+		last = max(last, int(uint32(p)))
+	}
+	mustHold(basis, 0, last*stride, len(dst))
+	recur(dst, alpha, re[:len(dst):len(re)], im[:len(dst):len(im)], coef, pick, basis, stride)
+}
+
 // SliceRows is the number of rows in a slice of a sparse matrix.
 const SliceRows = 8
 

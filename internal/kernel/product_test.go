@@ -49,6 +49,31 @@ func TestAddPicked(t *testing.T) {
 	})
 }
 
+func TestRecur(t *testing.T) {
+	onEverySet(t, func(t *testing.T) {
+		a := newArena()
+		for _, n := range lengths() {
+			for _, pick := range [][]int32{nil, {3, 0, 0, 2, 1}} {
+				basis, stride := a.rows(4, 2*n)
+				coef, z, re, im := a.vector(len(pick)), a.vector(2*n), make([]float64, 2*n), make([]float64, 2*n)
+				for i := 0; i < 2*n; i += 2 {
+					re[i], re[i+1], im[i], im[i+1] = z[i], z[i], -z[i+1], z[i+1]
+				}
+				requireSame(t, a.vector(2*n), func(dst []float64) { Recur(dst, -0.5, re, im, coef, pick, basis, stride) },
+					func(dst []float64) {
+						for i := 0; i < 2*n; i += 2 {
+							sum := complex(z[i], z[i+1]) * complex(basis[i], basis[i+1])
+							for j, p := range pick {
+								sum += complex(coef[j], 0) * complex(basis[int(p)*stride+i], basis[int(p)*stride+i+1])
+							}
+							dst[i], dst[i+1] = -real(sum)/2, -imag(sum)/2
+						}
+					})
+			}
+		}
+	})
+}
+
 func TestSlices(t *testing.T) {
 	const cols = 40
 	onEverySet(t, func(t *testing.T) {

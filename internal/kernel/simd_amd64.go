@@ -11,6 +11,9 @@ func combineAVX2(dst *float64, n int, alpha float64, coef *float64, count int, b
 func addPickedAVX2(dst *float64, n int, coef *float64, pick *int32, count int, basis *float64, stride int)
 
 //go:noescape
+func recurAVX2(dst *float64, n int, alpha float64, re *float64, im *float64, coef *float64, pick *int32, count int, basis *float64, stride int)
+
+//go:noescape
 func bandAVX2(dst *float64, n int, a *float64, step int, count int, x *float64)
 
 //go:noescape
@@ -48,6 +51,9 @@ func combineAVX512(dst *float64, n int, alpha float64, coef *float64, count int,
 
 //go:noescape
 func addPickedAVX512(dst *float64, n int, coef *float64, pick *int32, count int, basis *float64, stride int)
+
+//go:noescape
+func recurAVX512(dst *float64, n int, alpha float64, re *float64, im *float64, coef *float64, pick *int32, count int, basis *float64, stride int)
 
 //go:noescape
 func bandAVX512(dst *float64, n int, a *float64, step int, count int, x *float64)

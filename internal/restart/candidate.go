@@ -86,9 +86,11 @@ func (e *Engine) nominate() bool {
 	p := e.p
 	tau := p.Span
 	if p.Hint > 0 && stretch*p.Hint < p.Span {
-		// Never aim below what this cycle has already reached.
 		for tau = p.Hint; tau < p.Span && e.converges(tau); {
 			tau = min(2*tau, p.Span)
+		}
+		if tau > p.Hint { // one cycle has overtaken the hint, so a few will get much further
+			tau = min(mostLengthening*tau, p.Span)
 		}
 	}
 	for e.longest = tau; len(e.live) == 0; {
@@ -135,7 +137,7 @@ func (e *Engine) enter(c *candidate, tau float64) fate {
 // feed computes the latest cycle's update for c. Only the longest can be spoilt.
 func (e *Engine) feed(c *candidate, longest bool) fate {
 	k := len(e.cycles) - 1
-	if !e.integrate(&c.rule, k) {
+	if !e.integrate(&c.rule, k, c.rounding) {
 		return fails
 	}
 	u := &e.update

@@ -128,7 +128,7 @@ func (e *Engine) gather(times []float64, out []Sample, errs []Errors, nodes floa
 		if e.shift == 0 {
 			e.residual.add(cycle.Ritz, cycle.m, cycle.logGamma)
 		}
-		if q.first = times[done] / tau; !e.integrate(q, k) {
+		if q.first = times[done] / tau; !e.integrate(q, k, rounding) {
 			break
 		}
 		if k == 0 || !slices.Equal(c.nodes, q.nodes) {

@@ -8,18 +8,17 @@ import (
 )
 
 const (
-	// padding is the least gap between rows of solutions: a cache line.
+	// padding is the unit of the distance between rows of solutions: a cache line.
 	padding = 8
 	// panel is the number of nodes whose solutions fit the first-level cache.
-	panel = 96
+	panel = 64
 	// tooLarge is the size from which a solution is scaled down.
 	tooLarge = 1e60
 )
 
 // Resolvent holds (zI − τH)⁻¹e₁ for many z at once. Entry j at node l is
 // Scale[l] times x[j][l]. A row of x alternates real and imaginary parts, so that a
-// sum over nodes is a real inner product, and a product with z is one with a
-// tridiagonal matrix.
+// sum over nodes is a real inner product.
 type Resolvent struct {
 	x      []float64
 	stride int
@@ -29,13 +28,14 @@ type Resolvent struct {
 	// factor that this cycle passes to later ones.
 	Next []complex128
 
-	band, coef, row, sizes []float64
-	pick                   []int32 // the entries that coef weighs, row after row of H
-	start                  []int   // of each row in both
+	re, im, coef, row, sizes []float64
+	weight                   []float64 // Σ|coef| in each row of H
+	pick                     []int32   // the entries that coef weighs, row after row of H
+	start                    []int     // of each row in both
 }
 
 // from returns x from entry j on. Entry −1 is the residual of the first equation.
-func (r *Resolvent) from(j int) []float64 { return r.x[padding+(j+1)*r.stride:] }
+func (r *Resolvent) from(j int) []float64 { return r.x[(j+1)*r.stride:] }
 
 // at returns x[j][l].
 func (r *Resolvent) at(j, l int) complex128 { return complex(r.from(j)[2*l], r.from(j)[2*l+1]) }
@@ -44,14 +44,16 @@ func (r *Resolvent) at(j, l int) complex128 { return complex(r.from(j)[2*l], r.f
 // no pivots, and perturbs each entry of H only in its last digits.
 func (r *Resolvent) Solve(c *Cycle, tau float64, nodes []complex128) {
 	m, n := c.m, len(nodes)
-	r.stride = (2*n/padding + 2 | 1) * padding // an odd number of lines keeps the rows out of each other's sets
-	r.x = buffer.Resize(r.x, padding+(m+1)*r.stride)
+	r.stride = (2*n/padding + 1 | 1) * padding // an odd number of lines keeps the rows out of each other's sets
+	r.x = buffer.Resize(r.x, (m+1)*r.stride)
 	r.Scale, r.Next = buffer.Resize(r.Scale, n), buffer.Resize(r.Next, n)
 	r.coef, r.pick, r.start = r.coef[:0], r.pick[:0], append(r.start[:0], 0)
+	r.weight = buffer.Zeros(r.weight, m)
 	for i := range m {
 		for j, h := range c.h[i*m+i : (i+1)*m] {
 			if h != 0 { // most are zero after steps in blocks
 				r.coef, r.pick = append(r.coef, -tau*h), append(r.pick, int32(j))
+				r.weight[i] += math.Abs(tau * h)
 			}
 		}
 		r.start = append(r.start, len(r.coef))
@@ -65,29 +67,25 @@ func (r *Resolvent) Solve(c *Cycle, tau float64, nodes []complex128) {
 	}
 }
 
-// recur runs the recurrence for some nodes, from the given one on. The product with z
-// reads one number on either side of them, times zero, so these are kept finite.
+// recur runs the recurrence for some nodes, from the given one on.
 func (r *Resolvent) recur(c *Cycle, tau float64, first int, nodes []complex128) {
-	width := 2 * len(nodes)
-	r.band = buffer.Resize(r.band, 3*width)
-	last, below, on, above := r.from(c.m - 1)[2*first:], r.band, r.band[width:], r.band[2*width:]
+	width, furthest := 2*len(nodes), 0.0
+	r.re, r.im = buffer.Resize(r.re, width), buffer.Resize(r.im, width)
+	last := r.from(c.m - 1)[2*first:]
 	for l, z := range nodes {
 		last[2*l], last[2*l+1] = 1, 0
-		below[2*l], on[2*l], above[2*l] = 0, real(z), -imag(z)
-		below[2*l+1], on[2*l+1], above[2*l+1] = imag(z), real(z), 0
+		r.re[2*l], r.re[2*l+1], r.im[2*l], r.im[2*l+1] = real(z), real(z), -imag(z), imag(z)
+		furthest = max(furthest, magnitude(z))
 	}
+	bound := 1.0 // on the entries so far
 	for i := c.m - 1; i >= 0; i-- {
-		rows := r.from(i - 1)[2*first:]
-		dst, src := rows[:width], rows[r.stride-1:]
-		if src[1+width] = 0; first == 0 {
-			src[0] = 0
-		}
-		kernel.Band(dst, r.band, 0, width, 3, src)
-		kernel.AddPicked(dst, r.coef[r.start[i]:r.start[i+1]], r.pick[r.start[i]:], src[1:], r.stride)
+		rows, alpha := r.from(i - 1)[2*first:], 1.0
 		if i > 0 {
-			kernel.Combine(dst, 1/(tau*c.At(i, i-1)), nil, nil, 0)
+			alpha = 1 / (tau * c.At(i, i-1))
 		}
-		if kernel.Measure(dst).MaxAbs > tooLarge {
+		kernel.Recur(rows[:width], alpha, r.re, r.im, r.coef[r.start[i]:r.start[i+1]], r.pick[r.start[i]:], rows[r.stride:], r.stride)
+		bound *= max(math.Abs(alpha)*(furthest+r.weight[i]), 1)
+		if !(bound <= tooLarge) && kernel.Measure(rows[:width]).MaxAbs > tooLarge {
 			r.shrink(rows, len(nodes))
 		}
 	}

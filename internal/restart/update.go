@@ -31,9 +31,9 @@ type update struct {
 	gap       []float64
 }
 
-// integrate fits q to cycle k and leaves that cycle's update in e.update. It
-// reports false if no affordable rule resolves it.
-func (e *Engine) integrate(q *contour, k int) bool {
+// integrate fits q to cycle k and leaves that cycle's update in e.update. The rule need be no finer
+// than the rounding of the cycles before. It reports false if no affordable one is.
+func (e *Engine) integrate(q *contour, k int, before float64) bool {
 	u, c := &e.update, &e.cycles[k]
 	for {
 		q.enclose(&e.residual)
@@ -69,7 +69,7 @@ func (e *Engine) integrate(q *contour, k int) bool {
 			if q.first < 1 {
 				gap = max(gap, u.disagreement(q, c, q.first))
 			}
-			if gap <= max(u.rounding, 16*eps*c.norms[0]) {
+			if gap <= max(u.rounding, before/e.beta, 16*eps*c.norms[0]) {
 				u.finish(q, c)
 				u.rounding += gap / 4
 				q.absorb(&u.resolvent)

@@ -129,14 +129,42 @@ func (w width) addPicked() {
 		for v := range b.vectors {
 			b.move(b.at(dst, v), b.vec(v))
 		}
-		j, from := zeroed(), GP64()
-		repeat(b.label+"_term", clone(count), func() {
-			MOVLQSX(Mem{Base: pick, Index: j, Scale: 4}, from)
-			IMULQ(stride, from)
-			ADDQ(basis, from)
-			b.addMultiple(element(coef, j), from)
-			INCQ(j)
-		})
+		b.addPicks(coef, pick, count, basis, stride)
+	})
+}
+
+// addPicks adds coef[j] times row pick[j] of the basis, for j < count.
+func (b block) addPicks(coef, pick, count, basis, stride reg.Register) {
+	j, from := zeroed(), GP64()
+	repeat(b.label+"_term", clone(count), func() {
+		MOVLQSX(Mem{Base: pick, Index: j, Scale: 4}, from)
+		IMULQ(stride, from)
+		ADDQ(basis, from)
+		b.addMultiple(element(coef, j), from)
+		INCQ(j)
+	})
+}
+
+// recur emits kernel.Recur. Its n is even, so every vector starts with a real part.
+func (w width) recur() {
+	const swapPairs = 0x55
+	w.function("recur", "(dst *float64, n int, alpha float64, re, im, coef *float64, pick *int32, count int, basis *float64, stride int)")
+	dst, n, re, im := argument("dst"), argument("n"), argument("re"), argument("im")
+	coef, pick, count, basis, stride := argument("coef"), argument("pick"), argument("count"), argument("basis"), strideArgument("stride")
+	Load(Param("alpha"), pair.vec(alphaRegister))
+	VBROADCASTSD(pair.vec(alphaRegister), w.vec(alphaRegister))
+	w.sweep(dst, n, []reg.Register{re, im, basis}, func(b block) {
+		x := b.vec(factorRegister)
+		for v := range b.vectors {
+			b.move(b.at(basis, v), x)
+			VMULPD(b.at(re, v), x, b.vec(v))
+			VPERMILPD(U8(swapPairs), x, x)
+			b.multiplyAdd(b.at(im, v), x, b.vec(v))
+		}
+		b.addPicks(coef, pick, count, basis, stride)
+		for v := range b.vectors {
+			VMULPD(b.vec(alphaRegister), b.vec(v), b.vec(v))
+		}
 	})
 }
 

@@ -19,6 +19,7 @@ func main() {
 	for _, w := range []width{avx2, avx512} {
 		w.combine()
 		w.addPicked()
+		w.recur()
 		w.band()
 		w.abs()
 		w.addProduct()

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/transient/step"
 	"github.com/sojourn-go/sojourn/operator"
 )
@@ -54,17 +55,24 @@ type Reward struct {
 func (m *Model) Describe(rewards []Reward) {
 	for i := range rewards {
 		r := &rewards[i]
-		// As integers, magnitudes keep their order, and the sign is the top bit.
-		var largest, signs uint64
-		for _, v := range r.Values {
-			bits := math.Float64bits(v + 0) // −0 becomes 0
-			largest, signs = max(largest, bits<<1), signs|bits
-		}
-		r.Largest, r.Signed = m.Group.Max(math.Float64frombits(largest>>1)), m.Group.Any(signs>>63 == 1)
+		r.Largest, r.Signed = m.Group.Max(kernel.Measure(r.Values).MaxAbs), m.Group.Any(anyNegative(r.Values))
 		if r.Rule != nil {
 			r.Largest = r.Rule.largest(r.Largest)
 		}
 	}
+}
+
+// anyNegative reports whether some entry is below 0. It first looks at the sign bits, four at a time.
+func anyNegative(x []float64) bool {
+	var signs uint64
+	rest := x
+	for ; len(rest) >= 4; rest = rest[4:] {
+		signs |= math.Float64bits(rest[0]) | math.Float64bits(rest[1]) | math.Float64bits(rest[2]) | math.Float64bits(rest[3])
+	}
+	if signs>>63 == 1 {
+		rest = x
+	}
+	return slices.ContainsFunc(rest, func(v float64) bool { return v < 0 })
 }
 
 // Direction is a validated derivative of Q.
