@@ -5,7 +5,7 @@ import (
 	"github.com/sojourn-go/sojourn/internal/kernel"
 )
 
-// piece is the part of a chunk for which a whole basis stays in cache.
+// piece is the part of a chunk for which a whole basis stays in cache. It divides every chunk size.
 const piece = 1024
 
 // The methods below number the vectors from 0 to Len: the columns of V, then v.
@@ -45,7 +45,7 @@ func (d *Decomposition) Read(r *Reading) {
 			p.coef[i*p.terms+j] = r.Factor * y[j] * d.scale[j]
 		}
 	}
-	sums := d.reserve(len(r.W) * width * (kernel.Chunk / piece))[:len(r.W)*width]
+	sums := d.reserve(len(r.W) * width * (d.team.ChunkSize(d.n) / piece))[:len(r.W)*width]
 	clear(d.partial)
 	d.team.Start(d.threads, d.n)
 	defer d.team.Stop()

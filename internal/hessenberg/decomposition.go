@@ -117,7 +117,7 @@ func check(a operator.LinearOperator, v []float64, s Settings) error {
 
 // bind sizes the workspace for a.
 func (d *Decomposition) bind(a operator.LinearOperator, s Settings) {
-	d.op, d.ranged = a, nil
+	d.op, d.ranged, d.team.Fine = a, nil, true
 	if !d.group.Distributed() {
 		d.ranged, _ = operator.As[operator.RangeApplier](a)
 	}

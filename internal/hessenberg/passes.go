@@ -21,7 +21,7 @@ func (p *projectPass) Do(lo, hi int) {
 		d.ranged.ApplyRange(d.vector(d.steps+1), d.vector(d.steps), lo, hi)
 	}
 	from := d.steps + 2 - p.count
-	kernel.Gram(d.partial[lo/kernel.Chunk*p.rows*p.count:], d.basis[from*d.stride+lo:], d.stride, hi-lo, p.count-p.rows, p.count)
+	kernel.Gram(d.partial[d.team.Number(lo)*p.rows*p.count:], d.basis[from*d.stride+lo:], d.stride, hi-lo, p.count-p.rows, p.count)
 }
 
 // runProject returns the inner products of the new vector with its neighbours, if
@@ -48,7 +48,7 @@ func (d *Decomposition) runProject(short, product bool, reason error) (dots []fl
 
 // reserve makes room for k sums from each chunk, and returns that for their totals.
 func (d *Decomposition) reserve(k int) []float64 {
-	d.partial, d.sums = buffer.Resize(d.partial, kernel.Chunks(d.n)*k), buffer.Resize(d.sums, k+1)
+	d.partial, d.sums = buffer.Resize(d.partial, d.team.Chunks(d.n)*k), buffer.Resize(d.sums, k+1)
 	return d.sums[:k]
 }
 
@@ -74,7 +74,7 @@ type updatePass struct {
 
 func (p *updatePass) Do(lo, hi int) {
 	d := p.d
-	out := d.partial[lo/kernel.Chunk*3:][:3]
+	out := d.partial[d.team.Number(lo)*3:][:3]
 	dst := p.dst[lo:hi]
 	kernel.Combine(dst, p.alpha, p.coef, d.basis[p.from*d.stride+lo:], d.stride)
 	norms := kernel.Flush(dst, tiny)
@@ -87,7 +87,7 @@ func (d *Decomposition) runUpdate() {
 	// The part of the basis that the projection read last is still in cache.
 	d.team.RunBackward(d.n, &d.update)
 	d.update.norms = kernel.Norms{}
-	for c := range kernel.Chunks(d.n) {
+	for c := range d.team.Chunks(d.n) {
 		total, part := &d.update.norms, d.partial[3*c:]
 		total.SumSquares, total.SumAbs, total.MaxAbs = total.SumSquares+part[0], total.SumAbs+part[1], max(total.MaxAbs, part[2])
 	}

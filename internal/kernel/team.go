@@ -15,6 +15,9 @@ const (
 	Chunk = 4096
 	// chunksPerThread is the least work that pays for a goroutine. It is tuned.
 	chunksPerThread = 2
+	// A fine team cuts a vector of up to shortVector elements into chunks of fineChunk, so that
+	// two goroutines can share it evenly from the length Chunk on. Both are tuned.
+	shortVector, fineChunk = 8 * Chunk, Chunk / 4
 	// looks is how often a goroutine that waits looks before it yields to the
 	// scheduler, about a microsecond, and spins how often an idle helper yields before it
 	// sleeps, some 300 µs: waking it takes longer than the gap between two passes.
@@ -26,7 +29,7 @@ func Chunks(n int) int { return (n + Chunk - 1) / Chunk }
 
 // Job is work on a long vector that can be done in independent pieces.
 type Job interface {
-	// Do works on elements lo ≤ i < hi, which form chunk number lo/Chunk.
+	// Do works on elements lo ≤ i < hi, which form one chunk; see [Team.Number].
 	Do(lo, hi int)
 }
 
@@ -38,8 +41,12 @@ type Job interface {
 // part of the vectors stays in its own cache. One that is done helps the others,
 // from the far end of their shares.
 type Team struct {
+	// Fine suits jobs that follow each other within microseconds. It makes the chunks of a short
+	// vector shorter than Chunk.
+	Fine bool
+
 	job      Job
-	n        int
+	n, size  int // of the vector and of a chunk
 	backward bool
 	helpers  int
 	shares   []share // the caller's first
@@ -62,10 +69,26 @@ type share struct {
 	_      cpu.CacheLinePad
 }
 
+// ChunkSize returns the length of the team's chunks in a vector of length n.
+func (t *Team) ChunkSize(n int) int {
+	if t.Fine && n <= shortVector {
+		return fineChunk
+	}
+	return Chunk
+}
+
+// Chunks returns the number of the team's chunks in a vector of length n.
+func (t *Team) Chunks(n int) int { return (n + t.ChunkSize(n) - 1) / t.ChunkSize(n) }
+
+// Number returns that of the running job's chunk that starts at lo.
+func (t *Team) Number(lo int) int { return lo / t.size }
+
 // Start launches the helpers that vectors of length n pay for, so that at most
 // threads goroutines work; threads ≤ 0 means GOMAXPROCS.
 func (t *Team) Start(threads, n int) {
-	t.helpers = Chunks(n)/chunksPerThread - 1
+	if t.helpers = Chunks(n)/chunksPerThread - 1; t.Fine && n >= Chunk {
+		t.helpers = max(t.helpers, 1)
+	}
 	if t.helpers <= 0 || threads == 1 {
 		t.helpers = 0
 		return
@@ -107,8 +130,8 @@ func (t *Team) Run(n int, job Job) { t.run(n, job, false) }
 func (t *Team) RunBackward(n int, job Job) { t.run(n, job, true) }
 
 func (t *Team) run(n int, job Job, backward bool) {
-	t.job, t.n, t.backward = job, n, backward
-	chunks := Chunks(n)
+	t.job, t.n, t.size, t.backward = job, n, t.ChunkSize(n), backward
+	chunks := t.Chunks(n)
 	if t.helpers == 0 {
 		for c := range chunks {
 			if backward {
@@ -153,7 +176,7 @@ func (t *Team) work(member int) {
 		s := &t.shares[(member+k)%len(t.shares)]
 		for c, ok := s.claim(k == 0); ok; c, ok = s.claim(k == 0) {
 			if t.backward {
-				c = Chunks(t.n) - 1 - c
+				c = t.Chunks(t.n) - 1 - c
 			}
 			t.do(c)
 			finished++
@@ -180,7 +203,7 @@ func (s *share) claim(owner bool) (chunk int, ok bool) {
 	}
 }
 
-func (t *Team) do(chunk int) { t.job.Do(chunk*Chunk, chunk*Chunk+min(Chunk, t.n-chunk*Chunk)) }
+func (t *Team) do(chunk int) { t.job.Do(chunk*t.size, chunk*t.size+min(t.size, t.n-chunk*t.size)) }
 
 func (t *Team) help() {
 	defer t.done.Done()

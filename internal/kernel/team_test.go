@@ -20,7 +20,8 @@ func TestTeamDoesEveryElementOnce(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(4))
 	var team Team
 	for _, n := range []int{0, 1, Chunk, 6*Chunk - 1, 40*Chunk + 7} {
-		for _, threads := range []int{0, 1, 3} {
+		for k, threads := range []int{0, 1, 3, 2} {
+			team.Fine = k%2 == 1
 			counts, want := make(increment, n), make(increment, n)
 			team.Start(threads, n)
 			for run := range 10 {

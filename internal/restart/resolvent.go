@@ -122,23 +122,26 @@ func (r *Resolvent) Sum(y []float64, weights []complex128) {
 	kernel.Dots(y, r.from(0), r.stride, r.row)
 }
 
+// ones adds up as many rows as stay in the first-level cache.
+var ones = [...]float64{1, 1, 1, 1}
+
 // Sizes totals the magnitudes of the terms of Sum, given those of the weights:
 // by entry over the nodes, and by node over the entries.
 func (r *Resolvent) Sizes(byEntry, byNode, weights []float64) {
 	n := len(weights)
-	r.row, r.sizes = buffer.Resize(r.row, 2*n), buffer.Resize(r.sizes, len(byEntry)*r.stride)
+	r.row, r.sizes = buffer.Resize(r.row, 2*n), buffer.Zeros(r.sizes, (len(ones)+1)*r.stride)
 	for l, w := range weights {
 		r.row[2*l], r.row[2*l+1] = w, w
 	}
-	kernel.Abs(r.sizes, r.from(0))
-	kernel.Dots(byEntry, r.sizes, r.stride, r.row)
-	r.coef = buffer.Resize(r.coef, len(byEntry))
-	for j := range r.coef {
-		r.coef[j] = 1
+	sums, rows := r.sizes[:2*n], r.sizes[r.stride:]
+	for j := 0; j < len(byEntry); j += len(ones) {
+		count := min(len(ones), len(byEntry)-j)
+		kernel.Abs(rows[:count*r.stride], r.from(j))
+		kernel.Dots(byEntry[j:][:count], rows, r.stride, r.row)
+		kernel.Combine(sums, 1, ones[:count], rows, r.stride)
 	}
-	kernel.Combine(r.row, 0, r.coef, r.sizes, r.stride)
 	for l, w := range weights {
-		byNode[l] = w * (r.row[2*l] + r.row[2*l+1])
+		byNode[l] = w * (sums[2*l] + sums[2*l+1])
 	}
 }
 

@@ -26,7 +26,8 @@ func (j *Jumper) Start(a operator.LinearOperator, rate float64, threads int) {
 	if j.op, j.ranged, j.inverse = a, nil, 1/rate; !ranks.Of(a).Distributed() {
 		j.ranged, _ = operator.As[operator.RangeApplier](a)
 	}
-	j.largest = buffer.Resize(j.largest, kernel.Chunks(a.Dim()))
+	j.team.Fine = true
+	j.largest = buffer.Resize(j.largest, j.team.Chunks(a.Dim()))
 	j.team.Start(threads, a.Dim())
 }
 
@@ -53,5 +54,5 @@ func (j *Jumper) Do(lo, hi int) {
 		j.ranged.ApplyRange(j.to, j.from, lo, hi)
 	}
 	kernel.Combine(j.to[lo:hi], j.inverse, one, j.from[lo:], 0)
-	j.largest[lo/kernel.Chunk] = kernel.Flush(j.to[lo:hi], tiny).MaxAbs
+	j.largest[j.team.Number(lo)] = kernel.Flush(j.to[lo:hi], tiny).MaxAbs
 }

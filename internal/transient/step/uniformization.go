@@ -127,10 +127,10 @@ func (u *uniformization) sweep(ctx context.Context, tau float64, c Controller) (
 	f := u.frame
 	n, terms, width := len(f.X), u.jumps+1, 2*len(f.Probes)
 	u.from, u.to, u.sum = buffer.Resize(u.from, n), append(u.to[:0], f.X...), buffer.Zeros(u.sum, n)
-	u.partial = buffer.Resize(u.partial, kernel.Chunks(n)*width)
 	u.record = buffer.Zeros(u.record, 2*width*terms)
 	u.jumper.Start(f.Op, u.rate, u.limits.Threads)
 	defer u.jumper.Stop()
+	u.partial = buffer.Resize(u.partial, u.jumper.team.Chunks(n)*width)
 	for k := range terms {
 		weight, tail := u.poisson.at(k)
 		u.coef = [2]float64{weight, tail / u.rate}
@@ -170,7 +170,7 @@ func (u *uniformization) Do(lo, hi int) {
 	if u.product {
 		u.jumper.Do(lo, hi)
 	}
-	sums := u.partial[lo/kernel.Chunk*2*len(u.frame.Probes):]
+	sums := u.partial[u.jumper.team.Number(lo)*2*len(u.frame.Probes):]
 	for p := range u.frame.Probes {
 		sums[2*p], sums[2*p+1] = u.meter.measure(p, u.to, lo, hi)
 	}

@@ -6,12 +6,25 @@ import (
 	"github.com/sojourn-go/sojourn/internal/buffer"
 )
 
+// denseWindow is the ratio of the chain's states to the window's below which a pass over the
+// former is faster than sorting the latter; tuned.
+const denseWindow = 32
+
 // arrange orders the retained nodes so that neighbours make the same jumps, which the packed
 // product is several times faster on. A finite chain's own numbering mostly does that.
 func (w *projection) arrange() {
 	s := &w.search
 	if len(w.spaces) > 0 {
 		w.arrangeInLines()
+		return
+	}
+	if len(s.index) < denseWindow*len(s.order) {
+		s.order = s.order[:1]
+		for _, j := range s.index {
+			if j > 0 && s.to[j] > 0 {
+				s.retain(j)
+			}
+		}
 		return
 	}
 	s.keys = s.keys[:0]
