@@ -14,6 +14,9 @@ const (
 	tinyChain = 64
 	// stiffJumps is the q·t from which a shifted solve or smoothing pays; tuned.
 	stiffJumps = 2000
+	// A window may hold all of a chain of up to smallChain states. But if the chain's own product is
+	// fast, a copy of it costs as much as a solve over a ‖Q‖·t of copyJumps. Both are tuned.
+	smallChain, copyJumps = 20000, 20000
 	// MaxByColumns is the greatest order of an operator without rows that is read by
 	// one product for each column, where nothing else will do.
 	MaxByColumns = 1 << 15
@@ -126,8 +129,11 @@ func WindowLimit(p Plan, f Facts, fraction float64) (states, entries int) {
 	if f.Unbounded {
 		return math.MaxInt32, math.MaxInt
 	}
-	n := f.States
-	states, entries = max(n/4, min(n+2, 20000)), max(n/4, 400000)
+	n, small := f.States, smallChain
+	if f.has(operator.HasTransposeRange) && f.Jumps < copyJumps {
+		small = step.LargestDense + 2
+	}
+	states, entries = max(n/4, min(n+2, small)), max(n/4, 400000)
 	if fraction >= 1.0/64 { // it has lasted, and may not grow much more
 		states, entries = max(states, n/2), max(entries, 2*min(n, math.MaxInt/2))
 	}
