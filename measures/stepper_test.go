@@ -28,13 +28,15 @@ type swaying struct {
 
 const swayStep = 0.5
 
+func swayingRate(k int) float64 { return 0.1 * (1.5 + math.Sin(float64(k)/10)) }
+
 func newSwaying(units int) *swaying {
 	return &swaying{q: testmat.ToCSR(testmat.Pool(units, 1))}
 }
 
 // set gives the pool the rates of step k, and takes the closed form to its end.
 func (p *swaying) set(k int) error {
-	p.lambda = 0.1 * (1.5 + math.Sin(float64(k)/10))
+	p.lambda = swayingRate(k)
 	limit, gone := p.lambda/(1+p.lambda), -math.Expm1(-(1+p.lambda)*swayStep)
 	p.downtime += limit*swayStep - (limit-p.down)*gone/(1+p.lambda)
 	p.down += (limit - p.down) * gone
@@ -129,7 +131,8 @@ func TestWarmStepAllocatesNothing(t *testing.T) {
 	}
 }
 
-// BenchmarkStepping takes 1,000 steps of a pool of 2,000.
+// BenchmarkStepping takes 1,000 steps of a pool of 2,000: by a stepper whose CSR changes in place,
+// and by a new chain for each step, on a new CSR or on a tridiagonal matrix, which is quicker to build.
 func BenchmarkStepping(b *testing.B) {
 	const units, steps = 2000, 1000
 	b.Run("stepper", func(b *testing.B) {
@@ -144,17 +147,27 @@ func BenchmarkStepping(b *testing.B) {
 		}
 		b.ReportMetric(float64(products)/float64(b.N), "products/op")
 	})
-	b.Run("new chains", func(b *testing.B) {
-		products := 0
-		for b.Loop() {
-			x := unit(units+1, 0)
-			for k := range steps {
-				q := testmat.Pool(units, 0.1*(1.5+math.Sin(float64(k)/10)))
-				products += must(chain(b, q, x, nil).Distribution(b.Context(), x, swayStep)).Products
+	newChains := func(build func(lambda float64) operator.LinearOperator) func(*testing.B) {
+		return func(b *testing.B) {
+			products := 0
+			for b.Loop() {
+				x := unit(units+1, 0)
+				for k := range steps {
+					products += must(chain(b, build(swayingRate(k)), x, nil).Distribution(b.Context(), x, swayStep)).Products
+				}
 			}
+			b.ReportMetric(float64(products)/float64(b.N), "products/op")
 		}
-		b.ReportMetric(float64(products)/float64(b.N), "products/op")
-	})
+	}
+	b.Run("new chains", newChains(func(lambda float64) operator.LinearOperator {
+		var rates structured.Builder
+		for down := range units {
+			rates.Add(down, down+1, float64(units-down)*lambda)
+			rates.Add(down+1, down, float64(down+1))
+		}
+		return must(rates.Generator(units + 1))
+	}))
+	b.Run("new tridiagonal chains", newChains(func(lambda float64) operator.LinearOperator { return testmat.Pool(units, lambda) }))
 }
 
 func TestStepperOnRatesThatVary(t *testing.T) {

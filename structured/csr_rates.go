@@ -44,12 +44,14 @@ func (m *CSR) SetRates(rate func(from, to int, built float64) float64) error {
 		m.revision = &revision{built: built, values: make([]float64, len(built.Val))}
 	}
 	r := m.revision
-	norm, err := r.evaluate(rate)
+	norm, zeros, err := r.evaluate(rate)
 	if err != nil {
 		return err
 	}
-	m.rows.Ptr, m.rows.Col, m.rows.Val = append(m.rows.Ptr[:0], r.built.Ptr...), append(m.rows.Col[:0], r.built.Col...), append(m.rows.Val[:0], r.values...)
-	if slices.Contains(r.values, 0) {
+	if len(m.rows.Col) < len(r.built.Col) {
+		m.rows.Ptr, m.rows.Col = append(m.rows.Ptr[:0], r.built.Ptr...), append(m.rows.Col[:0], r.built.Col...)
+	}
+	if m.rows.Val, r.values = r.values, m.rows.Val[:len(r.values)]; zeros {
 		dropZeros(&m.rows)
 	}
 	m.summary = operator.Summary{Norm: norm, ZeroRowSums: true, NonNegative: true}
@@ -71,35 +73,46 @@ func dropZeros(r *csr.Matrix) {
 	r.Col, r.Val = r.Col[:kept], r.Val[:kept]
 }
 
-// evaluate finds the new values, and returns the norm of the generator that they make.
-func (r *revision) evaluate(rate func(from, to int, built float64) float64) (norm float64, err error) {
-	for i := range r.built.Dim() {
-		var exit compensatedSum
-		col, built := r.built.Row(i)
-		values, diagonal := r.values[r.built.Ptr[i]:][:len(col)], -1
-		for k, j := range col {
-			if int(j) == i {
-				diagonal = k
-				continue
+// evaluate finds the new values. It returns the norm of the generator that they make, and whether
+// some are 0.
+func (r *revision) evaluate(rate func(from, to int, built float64) float64) (norm float64, zeros bool, err error) {
+	col, k := r.built.Col, 0
+	built, values := r.built.Val[:len(col)], r.values[:len(col)]
+	for i, end := range r.built.Ptr[1:] {
+		first, diagonal := k, -1
+		for ; k < end; k++ {
+			if int(col[k]) == i {
+				values[k], diagonal = 0, k
+			} else if values[k] = rate(i, int(col[k]), built[k]); !(values[k] > 0 && values[k] <= math.MaxFloat64) {
+				if zeros = true; values[k] != 0 {
+					return 0, false, checkTransitionRate(i, int(col[k]), values[k])
+				}
 			}
-			v := rate(i, int(j), built[k])
-			if !(v >= 0 && v <= math.MaxFloat64) {
-				return 0, checkTransitionRate(i, int(j), v)
-			}
-			values[k] = v
-			exit.add(v)
 		}
-		if !isFinite(2 * exit.value()) {
-			return 0, rowOverflows(i)
+		exit := sumOfRates(values[first:end])
+		if !(2*exit <= math.MaxFloat64) {
+			return 0, false, rowOverflows(i)
 		}
 		if diagonal >= 0 { // as in every row of a generator that has a rate
-			values[diagonal] = -exit.value()
+			values[diagonal] = -exit
 		}
-		if size := 2 * exit.value(); size > norm {
-			norm = size
+		if 2*exit > norm {
+			norm = 2 * exit
 		}
 	}
-	return norm, nil
+	return norm, zeros, nil
+}
+
+// sumOfRates returns the sum of a row whose diagonal is 0. Two rates need no compensation.
+func sumOfRates(row []float64) float64 {
+	if len(row) == 3 {
+		return row[0] + row[1] + row[2]
+	}
+	var sum compensatedSum
+	for _, v := range row {
+		sum.add(v)
+	}
+	return sum.value()
 }
 
 // repack brings the packed forms up to date.

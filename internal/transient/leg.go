@@ -3,6 +3,7 @@ package transient
 import (
 	"context"
 
+	"github.com/sojourn-go/sojourn/internal/transient/driver"
 	"github.com/sojourn-go/sojourn/internal/transient/observe"
 	"github.com/sojourn-go/sojourn/internal/transient/step"
 	"github.com/sojourn-go/sojourn/internal/transient/system"
@@ -36,7 +37,7 @@ type Carrier struct {
 	length   [1]float64
 	question question
 	integral observe.Integral
-	hint     float64 // for the first step of a leg that continues the last
+	learnt   driver.Experience // for a leg that continues the last
 }
 
 // Carry solves a leg. The end is then at hand for AddEnd or Continue.
@@ -58,8 +59,8 @@ func (c *Carrier) Carry(ctx context.Context, leg Leg) (Carried, error) {
 	if err := d.Start(q.task, q.plan, &c.Counter); err != nil {
 		return Carried{}, err
 	}
-	d.Suggest(c.hint)
-	c.hint = 0
+	d.Resume(c.learnt)
+	c.learnt = driver.Experience{}
 	if err := d.Advance(ctx, q.task.Horizon, &c.integral); err != nil {
 		return Carried{}, err
 	}
@@ -75,7 +76,7 @@ func (c *Carrier) AddEnd(dst []float64) {
 // Continue makes the end of the last leg, which ran forward, the initial distribution.
 func (c *Carrier) Continue() {
 	c.Model.Continue(c.driver.System())
-	c.hint = min(c.driver.Hint(), 2*c.length[0])
+	c.learnt = c.driver.Experience()
 }
 
 // Insist solves a forward leg on the whole of Q that one solve could not, with all the policy's

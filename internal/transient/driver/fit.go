@@ -42,9 +42,7 @@ func (d *Driver) fit(until float64) (float64, error) {
 	f, span, rate := &d.fits, until-d.now, d.system.Frame().Rate
 	wanted := min(cmp.Or(d.hint, span), span)
 	if f.made {
-		f.window = f.window.After(policy.Taken{
-			Outcome: d.system.Outcome(), Length: d.now - f.time, Rate: rate, Products: d.counter.Products - f.products,
-		})
+		f.window = d.learn()
 	}
 	tau, contested := f.window.Step(wanted, span)
 	if tau < wanted {
@@ -59,6 +57,14 @@ func (d *Driver) fit(until float64) (float64, error) {
 		until = end
 	}
 	return until, err
+}
+
+// learn returns what is known of the windows after the step that followed the last fit.
+func (d *Driver) learn() policy.Window {
+	f := &d.fits
+	return f.window.After(policy.Taken{
+		Outcome: d.system.Outcome(), Length: d.now - f.time, Rate: d.system.Frame().Rate, Products: d.counter.Products - f.products,
+	})
 }
 
 // refit readies the window for a step of length tau, or leaves it for the whole chain if it has

@@ -1,6 +1,9 @@
 package driver
 
-import "github.com/sojourn-go/sojourn/internal/transient/step"
+import (
+	"github.com/sojourn-go/sojourn/internal/transient/policy"
+	"github.com/sojourn-go/sojourn/internal/transient/step"
+)
 
 // Absolute returns the error so far in the norm of an x that is not scaled, apart from
 // [Driver.Relative].
@@ -9,8 +12,20 @@ func (d *Driver) Absolute() float64 { return d.ledger.bound + d.ledger.rounding 
 // Method returns the method that has covered the most time.
 func (d *Driver) Method() step.Method { return d.methods.main() }
 
-// Hint returns the length that was advised for the next step, or 0.
-func (d *Driver) Hint() float64 { return d.hint }
+// Experience is what a solve has learnt about its steps and its windows.
+type Experience struct {
+	hint   float64
+	window policy.Window
+}
 
-// Suggest advises a length for the first step, from a solve that this one continues.
-func (d *Driver) Suggest(length float64) { d.hint = length }
+// Experience returns that of a solve that has reached its horizon.
+func (d *Driver) Experience() Experience {
+	e := Experience{hint: min(d.hint, 2*d.horizon())}
+	if d.system.Leaky() {
+		e.window = d.learn().Afresh()
+	}
+	return e
+}
+
+// Resume starts a solve with the experience of the one that it continues.
+func (d *Driver) Resume(e Experience) { d.hint, d.fits.window = e.hint, e.window }

@@ -82,6 +82,9 @@ func (w Window) After(t Taken) Window {
 	}
 }
 
+// Afresh returns what still holds for a solve that continues under other rates.
+func (w Window) Afresh() Window { return Window{margin: w.margin} }
+
 // Margin returns that for the next fit, as in [system.Need].
 func (w Window) Margin() float64 { return cmp.Or(w.margin, firstMargin) }
 

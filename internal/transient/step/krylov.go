@@ -16,8 +16,6 @@ const (
 	// window q is that of the states that hold the probability, which may make it up to
 	// windowLuck times fewer. All are tuned.
 	leastSteps, stepsByRoot, windowLuck = 45, 2, 8
-	// luckySteps is the least that it is hoped to take; tuned.
-	luckySteps = 30
 	// fewJumps is the q·t below which uniformization is over before a few bases are filled; tuned.
 	fewJumps = 100
 	// leastEffort is the number of products that a step may take whatever its budget. A step that
@@ -54,13 +52,16 @@ func (k *krylov) Reset(l Limits) {
 // which keeps it within twice the cost of any method that then takes over.
 func (k *krylov) Offer(f *Frame, r *Request) (Offer, bool) {
 	steps, activity := stepsByRoot*math.Sqrt(f.Rate*r.Span), f.Activity()
-	if f.Projected {
+	switch {
+	case f.Projected && r.Elapsed == 0: // the start may be left at once, and tells nothing
+		steps /= windowLuck
+	case f.Projected:
 		steps /= min(math.Sqrt(2*f.Rate/activity), windowLuck)
 	}
 	cost := f.ArnoldiCost(k.shape(f).Length)
 	usual := max(leastSteps, steps) * cost
 	if f.Rate*f.Horizon > fewJumps { // it may do far better, and gets its chance
-		usual = min(usual, max(f.UniformizationCost(r.Span)/2, luckySteps*cost))
+		usual = min(usual, max(f.UniformizationCost(r.Span)/2, leastSteps*cost))
 	}
 	seen := max(k.spent, lagWeight*k.lag*f.Rate*f.JumpCost())
 	if k.pace > 0 {

@@ -36,6 +36,7 @@ func All() []Stepper {
 	return []Stepper{
 		&krylov{arnoldiStep: arnoldiStep{engine: engine}},
 		&uniformization{},
+		&chebyshev{},
 		&squaring{},
 		&kronecker{},
 		&settling{},

@@ -13,6 +13,7 @@ import (
 	"github.com/sojourn-go/sojourn/internal/transient/step"
 	"github.com/sojourn-go/sojourn/internal/transient/system"
 	"github.com/sojourn-go/sojourn/operator"
+	"github.com/sojourn-go/sojourn/structured"
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/floats"
 )
@@ -169,6 +170,54 @@ func TestAStepThatIsNotTakenLeavesTheState(t *testing.T) {
 			})
 		}
 	}
+}
+
+// window returns the equation of the mean of a reward on a window that holds the whole chain.
+func window(t *testing.T, q operator.LinearOperator, start, reward []float64, horizon float64) *step.Frame {
+	t.Helper()
+	m, err := system.NewModel(q, start)
+	require.NoError(t, err)
+	rewards := []system.Reward{{Kind: system.Integral, Values: reward}}
+	m.Describe(rewards)
+	s := new(system.System)
+	require.NoError(t, s.Open(system.Task{Problem: system.Problem{Rewards: rewards}, Model: m, Q: m.Q, Horizon: horizon}, true))
+	_, err = s.Fit(system.Need{Length: horizon, First: true, MaxStates: math.MaxInt32, MaxEntries: math.MaxInt32})
+	require.NoError(t, err)
+	require.False(t, s.Leaky())
+	return s.Frame()
+}
+
+func TestChebyshevStaysWithinItsErrors(t *testing.T) {
+	for _, horizon := range []float64{3, 20, 300} {
+		f := window(t, units.Generator(), units.Distribution(0), units.LastDown(), horizon)
+		r := request(0, horizon)
+		r.Integral = make([]float64, len(f.X))
+		result, err := take(t.Context(), t, stepper("chebyshev"), f, r, controller{})
+		require.NoError(t, err)
+		require.Equal(t, horizon, result.Length)
+		require.Less(t, result.Work, 9*math.Sqrt(f.Rate*horizon)*f.JumpCost())
+		bound := result.Truncation + result.Rounding + noise
+		require.Less(t, bound, allowed)
+		require.LessOrEqual(t, floats.Distance(f.X[1:], units.Distribution(horizon), 1), bound)
+		checkProbe(t, 0, horizon, result.End[0], system.Integral, bound)
+		checkInside(t, 0, result, noise)
+		require.InDelta(t, result.End[0].Integral, floats.Dot(f.Probes[0].Weights, r.Integral), noise*horizon)
+	}
+}
+
+func TestChebyshevRetiresWhereProbabilityTravels(t *testing.T) {
+	const n = 400
+	q, err := structured.NewBirthDeath(slices.Repeat([]float64{1}, n-1), make([]float64, n-1))
+	require.NoError(t, err)
+	start := append([]float64{1}, make([]float64, n-1)...)
+	f, s := window(t, q, start, slices.Repeat([]float64{1}, n), 300), stepper("chebyshev")
+	result, err := take(t.Context(), t, s, f, request(0, 300), controller{})
+	require.NoError(t, err)
+	require.Zero(t, result.Length)
+	require.Less(t, result.Work, 20*f.JumpCost())
+	require.Equal(t, start, f.X[1:])
+	_, again := s.Offer(f, request(0, 300))
+	require.False(t, again)
 }
 
 func TestOffersNeedWhatTheMethodNeeds(t *testing.T) {

@@ -21,6 +21,8 @@ const (
 	longestRun = 1 << 17
 	// shortestRun is the mean number of jumps in the first cautious step; tuned.
 	shortestRun = 64
+	// stub is how much longer than intended a step may be, so as to reach the end; tuned.
+	stub = 1.25
 	// checkEvery is the number of jumps between looks at whether a step is doomed.
 	checkEvery = 32
 	// tiny is the size below which numbers are dropped, before they turn subnormal and slow.
@@ -111,7 +113,7 @@ func (u *uniformization) length(r *Request) float64 {
 	if r.Cautious {
 		tau = min(tau, max(r.Hint, shortestRun/u.rate))
 	}
-	if r.Span < 1.25*tau { // leave no stub
+	if r.Span < stub*tau {
 		return r.Span
 	}
 	return tau

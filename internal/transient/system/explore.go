@@ -225,9 +225,8 @@ func (w *projection) follow(level float64, room int) (fits bool) {
 	}
 	for fits = true; s.next < len(s.order) && fits; s.next++ {
 		at := s.order[s.next]
-		if interior := w.load(at); !interior {
-			w.pass(at, level, room)
-		}
+		w.load(at)
+		w.pass(at, level, room)
 		cols, _ := w.rowOf(0, at)
 		s.entries += len(cols)
 		fits = w.complete || s.within(1)

@@ -36,12 +36,15 @@ func (s *search) ahead(j, at int32) bool { return s.to[j] == 0 || s.to[j] > max(
 // pass hands a retained node's flow on, and retains the nodes where that exceeds level.
 func (w *projection) pass(at int32, level float64, room int) {
 	s := &w.search
-	source := w.occupancy(at)
+	source, known := unmet, false // most nodes of an old window have none ahead
 	for block := range w.task.blocks() {
 		cols, vals := w.rowOf(block, at)
 		for k, j := range cols {
 			if !s.ahead(j, at) {
 				continue
+			}
+			if !known {
+				source, known = w.occupancy(at), true
 			}
 			s.nodes[j].add(inflow{source.flow * math.Abs(vals[k]), source.time, source.growth})
 			if s.to[j] == 0 && s.nodes[j].flow > level && len(s.order) < room {

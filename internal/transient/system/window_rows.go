@@ -28,31 +28,24 @@ func (w *projection) exitOf(at int32) float64 {
 }
 
 // load gives a node its rows. The old ones serve unless they lead to the old frontier, whose
-// states they do not tell apart, or to a state that has died. It reports whether the old
-// rows serve and lead only to retained nodes.
-func (w *projection) load(at int32) (interior bool) {
+// states they do not tell apart, or to a state that has died.
+func (w *projection) load(at int32) {
 	s := &w.search
 	stale := int(at) >= w.inner
-	interior = true
 	for block := 0; block < w.task.blocks() && !stale; block++ {
 		cols, _ := w.rowOf(block, at)
 		for _, j := range cols {
-			if int(j) >= w.inner || j > 0 && s.to[j] == dead {
-				stale = true
-			} else if s.ahead(j, at) {
-				interior = false
-			}
+			stale = stale || int(j) >= w.inner || j > 0 && s.to[j] == dead
 		}
 	}
 	if !stale {
-		return interior
+		return
 	}
 	s.nodes[at].row = int32(len(s.exit))
 	s.exit = buffer.Append(s.exit, -w.read(&s.q, w.rows, at, 1))
 	if w.directionRows != nil {
 		w.read(&s.dq, w.directionRows, at, w.balance)
 	}
-	return false
 }
 
 // read appends a node's row of a, times scale, to dst, and returns its diagonal,
