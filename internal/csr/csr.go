@@ -61,16 +61,26 @@ func (m *Matrix) Transpose() *Matrix {
 	return t
 }
 
+// Rows is a square matrix that lends its rows.
+type Rows interface {
+	Dim() int
+	Row(i int) ([]int32, []float64)
+}
+
 // TransposeOf sets m to the transpose of another matrix. Its columns ascend in each row.
-func (m *Matrix) TransposeOf(a *Matrix) {
+func (m *Matrix) TransposeOf(a Rows) {
 	n := a.Dim()
-	ptr, col, val := buffer.Zeros(m.Ptr, n+2), buffer.Resize(m.Col, len(a.Col)), buffer.Resize(m.Val, len(a.Col))
-	for _, j := range a.Col {
-		ptr[j+2]++
+	ptr := buffer.Zeros(m.Ptr, n+2)
+	for i := range n {
+		cols, _ := a.Row(i)
+		for _, j := range cols {
+			ptr[j+2]++
+		}
 	}
 	for j := range n {
 		ptr[j+2] += ptr[j+1]
 	}
+	col, val := buffer.Resize(m.Col, ptr[n+1]), buffer.Resize(m.Val, ptr[n+1])
 	for i := range n {
 		cols, vals := a.Row(i)
 		for k, j := range cols {

@@ -15,9 +15,6 @@ type Components struct {
 // with a stack of its own, since paths can be very long. Unless active is nil,
 // only the vertices in it have edges.
 func (g Graph) Components(active []bool) *Components {
-	if active == nil && g.plainlyConnected() {
-		return &Components{Of: make([]int32, g.Len()), Closed: []bool{true}}
-	}
 	// A vertex's mark is 0 until it is entered, then the least number that it is
 	// known to reach, and at last the complement of its component.
 	mark, c := make([]int32, g.Len()), new(Components)
@@ -71,40 +68,6 @@ func (g Graph) Components(active []bool) *Components {
 	}
 	c.Of = mark
 	return c
-}
-
-// plainlyConnected reports whether a few passes in the order of memory show that
-// all the vertices lead to each other, which a search in depth finds far more slowly.
-func (g Graph) plainlyConnected() bool {
-	// These are tuned: the vertices that make it pay, the looks at each, and the
-	// inverse of the share that one of two passes must settle.
-	const least, passes, slow = 1 << 12, 5, 64
-	n := g.Len()
-	if n < least {
-		return false
-	}
-	leads, waiting := make([]bool, n), make([]int32, n-1) // to vertex 0, and those not known to
-	leads[0] = true
-	for k := range waiting {
-		waiting[k] = int32(k + 1)
-	}
-	for looks, idle := 0.0, 0; len(waiting) > 0; slices.Reverse(waiting) {
-		before := len(waiting)
-		if looks += float64(before); looks > passes*float64(n) || idle == 2 {
-			return false
-		}
-		waiting = slices.DeleteFunc(waiting, func(v int32) bool {
-			leads[v] = slices.ContainsFunc(g.Row(int(v)), func(w int32) bool { return leads[w] })
-			return leads[v]
-		})
-		if idle++; before-len(waiting) > before/slow {
-			idle = 0
-		}
-	}
-	clear(leads[1:])
-	reacher := Reacher{queue: waiting}
-	reacher.Descendants(g, leads)
-	return !slices.Contains(leads, false)
 }
 
 // Members returns a row of vertices for each component, as [Buckets] does.

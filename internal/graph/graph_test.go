@@ -71,6 +71,10 @@ func TestComponentsMatchTheTransitiveClosure(t *testing.T) {
 				require.True(t, position[j] < position[i] || reach[j][i])
 			}
 		}
+		require.Equal(t, !slices.Contains(reach[0], false), g.FirstLeadsToAll())
+		if g.AllPlainlyLeadToFirst() {
+			require.False(t, slices.ContainsFunc(reach, func(row []bool) bool { return !row[0] }))
+		}
 		components := g.Components(nil)
 		members, closed := components.Members(order), components.Closed
 		require.ElementsMatch(t, all, members.Adj)
@@ -97,24 +101,24 @@ func TestOrdersArePermutations(t *testing.T) {
 
 func TestNarrow(t *testing.T) {
 	up, down := build(50, func(i, j int) bool { return j == i+1 }), build(50, func(i, j int) bool { return j == i-1 })
-	require.True(t, graph.Narrow(20, 1, up))
-	require.False(t, graph.Narrow(20, 1, up, down))
-	require.True(t, graph.Narrow(20, 2, up, down))
+	require.True(t, graph.Narrow(up.Len(), 20, 1, up.Row))
+	require.False(t, graph.Narrow(up.Len(), 20, 1, up.Row, down.Row))
+	require.True(t, graph.Narrow(up.Len(), 20, 2, up.Row, down.Row))
 }
 
-// Large graphs are first tried by passes, which must not join what is apart.
 func TestComponentsOfLargeGraphs(t *testing.T) {
 	const n = 5000
 	for name, c := range map[string]struct {
 		successors func(i int) []int
 		components int
+		plain      bool
 	}{
-		"ring":                {func(i int) []int { return []int{(i + 1) % n} }, 1},
-		"ring that zigzags":   {func(i int) []int { return []int{(i + 2001) % n} }, 1},
-		"all lead to 0":       {func(i int) []int { return []int{i / 2} }, n},
-		"0 leads to all":      {func(i int) []int { return []int{min(i+1, n-1)} }, n},
-		"the last is not met": {func(i int) []int { return []int{(i + 1) % (n - 1)} }, 2},
-		"the last absorbs":    {func(i int) []int { return []int{min(i+1, n-1), i / (n - 1) * i} }, 2},
+		"ring":                {func(i int) []int { return []int{(i + 1) % n} }, 1, true},
+		"ring that zigzags":   {func(i int) []int { return []int{(i + 2001) % n} }, 1, false},
+		"all lead to 0":       {func(i int) []int { return []int{i / 2} }, n, false},
+		"0 leads to all":      {func(i int) []int { return []int{min(i+1, n-1)} }, n, false},
+		"the last is not met": {func(i int) []int { return []int{(i + 1) % (n - 1)} }, 2, false},
+		"the last absorbs":    {func(i int) []int { return []int{min(i+1, n-1), i / (n - 1) * i} }, 2, false},
 	} {
 		g := graph.Graph{Ptr: []int{0}}
 		for i := range n {
@@ -124,5 +128,6 @@ func TestComponentsOfLargeGraphs(t *testing.T) {
 			g.Ptr = append(g.Ptr, len(g.Adj))
 		}
 		require.Len(t, g.Components(nil).Closed, c.components, name)
+		require.Equal(t, c.plain, g.FirstLeadsToAll() && g.AllPlainlyLeadToFirst(), name)
 	}
 }

@@ -6,16 +6,16 @@ import (
 )
 
 // Narrow reports whether no level of a breadth-first search from root, along the
-// edges of all the graphs, holds more than width vertices: a quick sign that
+// edges of all the graphs on n vertices, holds more than width of them: a quick sign that
 // elimination is cheap.
-func Narrow(root, width int, graphs ...Graph) bool {
-	seen := make([]bool, graphs[0].Len())
+func Narrow(n, root, width int, graphs ...func(vertex int) []int32) bool {
+	seen := make([]bool, n)
 	seen[root] = true
 	level, next := []int32{int32(root)}, []int32(nil)
 	for ; len(level) > 0 && len(level) <= width; level, next = next, level[:0] {
 		for _, v := range level {
-			for _, g := range graphs {
-				for _, w := range g.Row(int(v)) {
+			for _, successors := range graphs {
+				for _, w := range successors(int(v)) {
 					if !seen[w] {
 						seen[w], next = true, append(next, w)
 					}

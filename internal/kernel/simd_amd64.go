@@ -23,7 +23,7 @@ func absAVX2(dst *float64, n int, x *float64)
 func addProductAVX2(c *float64, cStride int, a *float64, b *float64, stride int, depth int, n int)
 
 //go:noescape
-func substituteAVX2(x *float64, steps *int32, count int, col *int32, val *float64, masks *int64)
+func substituteAVX2(x *float64, steps *int32, count int, col *int32, places *int32, val *float64, masks *int64)
 
 //go:noescape
 func dotsAVX2(xOut *float64, x *float64, n int, basis *float64, stride int, count int)
@@ -65,7 +65,7 @@ func absAVX512(dst *float64, n int, x *float64)
 func addProductAVX512(c *float64, cStride int, a *float64, b *float64, stride int, depth int, n int)
 
 //go:noescape
-func substituteAVX512(x *float64, steps *int32, count int, col *int32, val *float64, masks *int64)
+func substituteAVX512(x *float64, steps *int32, count int, col *int32, places *int32, val *float64, masks *int64)
 
 //go:noescape
 func dotsAVX512(xOut *float64, x *float64, n int, basis *float64, stride int, count int)

@@ -2635,66 +2635,68 @@ end:
 	VZEROUPPER
 	RET
 
-// func substituteAVX2(x *float64, steps *int32, count int, col *int32, val *float64, masks *int64)
+// func substituteAVX2(x *float64, steps *int32, count int, col *int32, places *int32, val *float64, masks *int64)
 // Requires: AVX, FMA3
-TEXT ·substituteAVX2(SB), NOSPLIT, $0-48
+TEXT ·substituteAVX2(SB), NOSPLIT, $0-56
 	MOVQ  x+0(FP), AX
 	MOVQ  steps+8(FP), CX
 	MOVQ  col+24(FP), DX
-	MOVQ  val+32(FP), BX
-	MOVQ  masks+40(FP), SI
-	MOVQ  count+16(FP), DI
-	TESTQ DI, DI
+	MOVQ  val+40(FP), BX
+	MOVQ  masks+48(FP), SI
+	MOVQ  places+32(FP), DI
+	MOVQ  count+16(FP), R8
+	TESTQ R8, R8
 	JZ    step_done
 
 step:
-	MOVL       (CX), R8
-	MOVL       4(CX), R9
-	MOVL       8(CX), R10
-	MOVQ       R9, R11
-	NEGQ       R11
-	VMOVUPD    64(SI)(R11*8), Y4
-	VMASKMOVPD (AX)(R8*8), Y4, Y0
-	VMOVUPD    96(SI)(R11*8), Y5
-	VMASKMOVPD 32(AX)(R8*8), Y5, Y1
-	TESTQ      R10, R10
+	MOVL       (CX), R9
+	MOVL       4(CX), R10
+	MOVL       8(CX), R11
+	MOVQ       R10, R12
+	NEGQ       R12
+	VMOVUPD    64(SI)(R12*8), Y4
+	VMASKMOVPD (AX)(R9*8), Y4, Y0
+	VMOVUPD    96(SI)(R12*8), Y5
+	VMASKMOVPD 32(AX)(R9*8), Y5, Y1
+	TESTQ      R11, R11
 	JZ         term_done
 
 term:
-	MOVQ        (DX), R12
-	MOVL        R12, R11
-	SHRQ        $0x20, R12
-	VMOVSD      (AX)(R11*8), X11
-	VMOVHPD     (AX)(R12*8), X11, X11
-	MOVQ        8(DX), R12
-	MOVL        R12, R11
-	SHRQ        $0x20, R12
-	VMOVSD      (AX)(R11*8), X12
-	VMOVHPD     (AX)(R12*8), X12, X12
+	MOVL        (DI), R12
+	MOVQ        (DX), R14
+	MOVL        R14, R13
+	SHRQ        $0x20, R14
+	VMOVSD      (AX)(R13*8), X11
+	VMOVHPD     (AX)(R14*8), X11, X11
+	MOVQ        8(DX), R14
+	MOVL        R14, R13
+	SHRQ        $0x20, R14
+	VMOVSD      (AX)(R13*8), X12
+	VMOVHPD     (AX)(R14*8), X12, X12
 	VINSERTF128 $0x01, X12, Y11, Y11
-	VFMADD231PD (BX), Y11, Y0
-	MOVQ        16(DX), R12
-	MOVL        R12, R11
-	SHRQ        $0x20, R12
-	VMOVSD      (AX)(R11*8), X11
-	VMOVHPD     (AX)(R12*8), X11, X11
-	MOVQ        24(DX), R12
-	MOVL        R12, R11
-	SHRQ        $0x20, R12
-	VMOVSD      (AX)(R11*8), X12
-	VMOVHPD     (AX)(R12*8), X12, X12
+	VFMADD231PD (BX)(R12*8), Y11, Y0
+	MOVQ        16(DX), R14
+	MOVL        R14, R13
+	SHRQ        $0x20, R14
+	VMOVSD      (AX)(R13*8), X11
+	VMOVHPD     (AX)(R14*8), X11, X11
+	MOVQ        24(DX), R14
+	MOVL        R14, R13
+	SHRQ        $0x20, R14
+	VMOVSD      (AX)(R13*8), X12
+	VMOVHPD     (AX)(R14*8), X12, X12
 	VINSERTF128 $0x01, X12, Y11, Y11
-	VFMADD231PD 32(BX), Y11, Y1
-	LEAQ        (DX)(R9*4), DX
-	LEAQ        (BX)(R9*8), BX
-	DECQ        R10
+	VFMADD231PD 32(BX)(R12*8), Y11, Y1
+	LEAQ        (DX)(R10*4), DX
+	ADDQ        $0x04, DI
+	DECQ        R11
 	JNZ         term
 
 term_done:
-	VMASKMOVPD Y0, Y4, (AX)(R8*8)
-	VMASKMOVPD Y1, Y5, 32(AX)(R8*8)
+	VMASKMOVPD Y0, Y4, (AX)(R9*8)
+	VMASKMOVPD Y1, Y5, 32(AX)(R9*8)
 	ADDQ       $0x0c, CX
-	DECQ       DI
+	DECQ       R8
 	JNZ        step
 
 step_done:
@@ -7466,64 +7468,66 @@ end:
 	VZEROUPPER
 	RET
 
-// func substituteAVX512(x *float64, steps *int32, count int, col *int32, val *float64, masks *int64)
+// func substituteAVX512(x *float64, steps *int32, count int, col *int32, places *int32, val *float64, masks *int64)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·substituteAVX512(SB), NOSPLIT, $0-48
+TEXT ·substituteAVX512(SB), NOSPLIT, $0-56
 	MOVQ  x+0(FP), AX
 	MOVQ  steps+8(FP), CX
 	MOVQ  col+24(FP), DX
-	MOVQ  val+32(FP), BX
-	MOVQ  masks+40(FP), SI
-	MOVQ  count+16(FP), DI
-	TESTQ DI, DI
+	MOVQ  val+40(FP), BX
+	MOVQ  masks+48(FP), SI
+	MOVQ  places+32(FP), DI
+	MOVQ  count+16(FP), R8
+	TESTQ R8, R8
 	JZ    step_done
 
 step:
-	MOVL      (CX), R8
-	MOVL      4(CX), R9
-	MOVL      8(CX), R10
-	MOVQ      R9, R11
-	NEGQ      R11
-	VMOVUPD   64(SI)(R11*8), Z4
+	MOVL      (CX), R9
+	MOVL      4(CX), R10
+	MOVL      8(CX), R11
+	MOVQ      R10, R12
+	NEGQ      R12
+	VMOVUPD   64(SI)(R12*8), Z4
 	VPMOVQ2M  Z4, K1
-	VMOVUPD.Z (AX)(R8*8), K1, Z0
-	TESTQ     R10, R10
+	VMOVUPD.Z (AX)(R9*8), K1, Z0
+	TESTQ     R11, R11
 	JZ        term_done
 
 term:
-	MOVQ         (DX), R12
-	MOVL         R12, R11
-	SHRQ         $0x20, R12
-	VMOVSD       (AX)(R11*8), X11
-	VMOVHPD      (AX)(R12*8), X11, X11
-	MOVQ         8(DX), R12
-	MOVL         R12, R11
-	SHRQ         $0x20, R12
-	VMOVSD       (AX)(R11*8), X12
-	VMOVHPD      (AX)(R12*8), X12, X12
+	MOVL         (DI), R12
+	MOVQ         (DX), R14
+	MOVL         R14, R13
+	SHRQ         $0x20, R14
+	VMOVSD       (AX)(R13*8), X11
+	VMOVHPD      (AX)(R14*8), X11, X11
+	MOVQ         8(DX), R14
+	MOVL         R14, R13
+	SHRQ         $0x20, R14
+	VMOVSD       (AX)(R13*8), X12
+	VMOVHPD      (AX)(R14*8), X12, X12
 	VINSERTF128  $0x01, X12, Y11, Y11
-	MOVQ         16(DX), R12
-	MOVL         R12, R11
-	SHRQ         $0x20, R12
-	VMOVSD       (AX)(R11*8), X12
-	VMOVHPD      (AX)(R12*8), X12, X12
-	MOVQ         24(DX), R12
-	MOVL         R12, R11
-	SHRQ         $0x20, R12
-	VMOVSD       (AX)(R11*8), X13
-	VMOVHPD      (AX)(R12*8), X13, X13
+	MOVQ         16(DX), R14
+	MOVL         R14, R13
+	SHRQ         $0x20, R14
+	VMOVSD       (AX)(R13*8), X12
+	VMOVHPD      (AX)(R14*8), X12, X12
+	MOVQ         24(DX), R14
+	MOVL         R14, R13
+	SHRQ         $0x20, R14
+	VMOVSD       (AX)(R13*8), X13
+	VMOVHPD      (AX)(R14*8), X13, X13
 	VINSERTF128  $0x01, X13, Y12, Y12
 	VINSERTF64X4 $0x01, Y12, Z11, Z11
-	VFMADD231PD  (BX), Z11, Z0
-	LEAQ         (DX)(R9*4), DX
-	LEAQ         (BX)(R9*8), BX
-	DECQ         R10
+	VFMADD231PD  (BX)(R12*8), Z11, Z0
+	LEAQ         (DX)(R10*4), DX
+	ADDQ         $0x04, DI
+	DECQ         R11
 	JNZ          term
 
 term_done:
-	VMOVUPD Z0, K1, (AX)(R8*8)
+	VMOVUPD Z0, K1, (AX)(R9*8)
 	ADDQ    $0x0c, CX
-	DECQ    DI
+	DECQ    R8
 	JNZ     step
 
 step_done:

@@ -2,6 +2,6 @@
 
 package kernel
 
-func substitute(x []float64, steps []Step, col []int32, val []float64) {
-	substituteGo(x, steps, col, val)
+func substitute(x []float64, steps []Step, col, places []int32, val []float64) {
+	substituteGo(x, steps, col, places, val)
 }

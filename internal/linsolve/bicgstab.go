@@ -16,7 +16,7 @@ import (
 // where it is.
 func (s *Solver) BiCGStab(system System, b []float64, degree int) Reason {
 	v := s.reserve(2*degree+4, len(b))
-	k := &bicgstab{solver: s, degree: degree, x: v.at(0), shadow: v.at(1), r: v.from(2), u: v.from(degree + 3)}
+	k := &bicgstab{solver: s, x: v.at(0), shadow: v.at(1), r: v.from(2), u: v.from(degree + 3)}
 	residual := k.r.at(0)
 	copy(residual, b)
 	clear(b)
@@ -29,6 +29,9 @@ func (s *Solver) BiCGStab(system System, b []float64, degree int) Reason {
 			starts++
 			k.start(starts)
 		}
+		if k.degree = degree; k.monitor.products < system.Easy {
+			k.degree = min(degree, easyDegree)
+		}
 		broken = !k.cycle()
 		norm = s.norm(residual)
 		if k.monitor.review(residual, norm); norm < best && !k.monitor.stopped {
@@ -38,6 +41,9 @@ func (s *Solver) BiCGStab(system System, b []float64, degree int) Reason {
 	}
 	return k.monitor.reason(best)
 }
+
+// easyDegree is ℓ while a system may prove easy; tuned.
+const easyDegree = 2
 
 // bicgstab is the state of one solve.
 type bicgstab struct {

@@ -20,6 +20,9 @@ type System struct {
 	// target, and returns the factor by which it is still too large in the caller's own
 	// norm. The solve goes on if that is above 1 and within the reach of float64.
 	Shortfall func(residual []float64) float64
+	// Easy is the number of products that BiCGStab takes in short cycles, which are cheaper and
+	// serve a well-preconditioned system better.
+	Easy int
 	// Stop, unless nil, is asked before each step whether to end the solve.
 	Stop func(Status) bool
 }

@@ -3,6 +3,7 @@ package longrun
 import (
 	"context"
 	"fmt"
+	"math"
 	"testing"
 	"time"
 
@@ -81,19 +82,21 @@ func BenchmarkSteadyState(b *testing.B) {
 		b.Run(fmt.Sprint(c.name, c.size), func(b *testing.B) {
 			m := c.build(c.size)
 			p, y := problem(m.Q, nil), make([]float64, m.Q.Dim())
-			const repeats = 50
-			m.Q.Apply(y, m.Reward)
-			start := time.Now()
-			for range repeats {
-				m.Q.Apply(y, m.Reward)
-			}
-			product := time.Since(start).Seconds() / repeats
 			b.ReportAllocs()
 			var got Result
+			product, solve := time.Duration(math.MaxInt64), time.Duration(math.MaxInt64) // the least of each, taken in turn
 			for b.Loop() {
+				const repeats = 20
+				start := time.Now()
+				for range repeats {
+					m.Q.Apply(y, m.Reward)
+				}
+				product, start = min(product, time.Since(start)/repeats), time.Now()
 				got = must(Value(b.Context(), &p, Limit, m.Reward))
+				solve = min(solve, time.Since(start))
 			}
-			b.ReportMetric(b.Elapsed().Seconds()/float64(b.N)/product, "product-times/op")
+			b.ReportMetric(solve.Seconds()*1e3, "solve-ms")
+			b.ReportMetric(solve.Seconds()/product.Seconds(), "product-times")
 			b.ReportMetric(float64(got.Products), "steps/op")
 			b.Log(got.Value)
 		})

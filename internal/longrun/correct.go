@@ -21,6 +21,7 @@ type preconditioned interface {
 // The sizes of the Krylov solvers, where memory allows. They are tuned.
 const (
 	bicgstabDegree = 4
+	easyProducts   = 24 // of a block, within which it may prove easy
 	gmresLength    = 128
 	otherVectors   = 28 // that a solve holds beside the basis
 )
@@ -45,8 +46,9 @@ func (b *block) correct(eq equation, x []float64, reduction, target float64) (ga
 		a = &polynomial{inner: a, team: &b.run.team, steps: b.method.steps, x: make([]float64, len(x)), work: make([]float64, len(x))}
 	}
 	a.enter(x)
-	system := linsolve.System{Product: a.product, Reduction: reduction, Stop: b.stopRule(eq)}
-	if sweeps, ok := a.(*eisenstat); ok {
+	system := linsolve.System{Product: a.product, Reduction: reduction, Easy: easyProducts - b.method.spent, Stop: b.stopRule(eq)}
+	sweeps, _ := a.(*eisenstat)
+	if sweeps != nil {
 		system.Shortfall = func(r []float64) float64 { return sweeps.original(r) / target }
 	}
 	var ones []float64
@@ -58,6 +60,9 @@ func (b *block) correct(eq equation, x []float64, reduction, target float64) (ga
 		a.enter(ones)
 		weight = 1 / k.Dot(ones, ones)
 		system.Product = func(dst, y []float64) bool {
+			if sweeps != nil {
+				return sweeps.productPlus(dst, y, ones, weight)
+			}
 			ok := a.product(dst, y)
 			k.Combine(dst, 1, ones, weight*k.Dot(ones, y))
 			return ok

@@ -5,7 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sojourn-go/sojourn/internal/csr"
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sojourn-go/sojourn/internal/kernel"
 )
 
@@ -18,11 +19,12 @@ import (
 type eisenstat struct {
 	run          *run
 	schedule     *schedule
-	earlier      *csr.Matrix // L, by state
-	lower, upper *sweep      // I − D⁻¹·L and I − D⁻¹·U
-	inverse      []float64   // 1/D by state, and 0 at the regeneration state, which takes it out of the system
-	excess       []float64   // D⁻¹·diag(M) − 2
+	earlier      *triangle // L, by state
+	lower, upper *sweep    // I − D⁻¹·L and I − D⁻¹·U
+	inverse      []float64 // 1/D by state, and 0 at the regeneration state, which takes it out of the system
+	excess       []float64 // D⁻¹·diag(M) − 2
 	work         []float64
+	dots         []float64 // by group
 }
 
 const (
@@ -43,7 +45,14 @@ func (m *sparse) precondition(regen int, transposed bool) preconditioned {
 func (m *sparse) sweeps(regen int, transposed bool, lumped float64) *eisenstat {
 	n, rates, team := len(m.diagonal), m.rates(transposed), &m.run.team
 	c := &eisenstat{run: m.run, earlier: &rates.lower, excess: make([]float64, n), work: make([]float64, n)}
-	m.run.both(n, func() { c.schedule = newSchedule(rates) }, func() { c.inverse = m.inversePivots(regen, lumped) })
+	var (
+		level  []int32
+		shape  []uint8
+		levels int32
+	)
+	m.run.both(n, func() { level, shape, levels = levelsOf(rates) }, func() { c.inverse = m.inversePivots(regen, lumped) })
+	c.schedule = newSchedule(team, rates, level, shape, levels)
+	c.dots = make([]float64, len(c.schedule.groups))
 	c.lower, c.upper = c.schedule.newSweep(team, &rates.lower, c.inverse, false), c.schedule.newSweep(team, &rates.upper, c.inverse, true)
 	team.Each(n, func(lo, hi int) {
 		for k := lo; k < hi; k++ {
@@ -62,7 +71,7 @@ func (m *sparse) sweeps(regen int, transposed bool, lumped float64) *eisenstat {
 // becomes sure to go on, since such a path leads round a cycle and not aside.
 func (m *sparse) inversePivots(regen int, lumped float64) []float64 {
 	inverse := make([]float64, len(m.diagonal))
-	fastest, upper := kernel.Measure(m.diagonal).MaxAbs, m.upper
+	fastest, upper := kernel.Measure(m.diagonal).MaxAbs, &m.upper
 	for i, total := range m.diagonal {
 		d := total
 		cols, rates := m.lower.Row(i)
@@ -87,11 +96,11 @@ func (m *sparse) inversePivots(regen int, lumped float64) []float64 {
 	return inverse
 }
 
-func nothing(_, _ int) {}
+func nothing(_, _, _ int) {}
 
 // enter multiplies b by (D − L)⁻¹.
 func (c *eisenstat) enter(b []float64) {
-	c.lower.solve(&c.run.team, c.work, func(lo, hi int) {
+	c.lower.solve(&c.run.team, c.work, func(_, lo, hi int) {
 		for k, i := range c.schedule.order[lo:hi] {
 			c.work[lo+k] = c.inverse[i] * b[i]
 		}
@@ -101,17 +110,12 @@ func (c *eisenstat) enter(b []float64) {
 
 // leave multiplies y, which is zero at the regeneration state, by (D − U)⁻¹·D.
 func (c *eisenstat) leave(y []float64) {
-	c.backward(c.work, y)
+	c.upper.solve(&c.run.team, c.work, func(_, lo, hi int) { copy(c.work[lo:hi], y[lo:hi]) }, nothing)
 	c.run.team.Each(len(y), func(lo, hi int) {
 		for i := lo; i < hi; i++ {
 			y[i] = c.work[c.schedule.position[i]]
 		}
 	})
-}
-
-// backward sets dst = (D − U)⁻¹·D·y.
-func (c *eisenstat) backward(dst, y []float64) {
-	c.upper.solve(&c.run.team, dst, func(lo, hi int) { copy(dst[lo:hi], y[lo:hi]) }, nothing)
 }
 
 // original returns the ∞-norm of (D − L)·r, the vector that enter turns into r.
@@ -139,17 +143,29 @@ func (c *eisenstat) original(r []float64) float64 {
 
 // product applies (D − L)⁻¹·M·(D − U)⁻¹·D. With t = (D − U)⁻¹·D·y and
 // M = (D − L) + (D − U) + D·excess, that is t + (D − L)⁻¹·D·(y + excess·t).
-func (c *eisenstat) product(dst, y []float64) bool {
+func (c *eisenstat) product(dst, y []float64) bool { return c.productPlus(dst, y, nil, 0) }
+
+// productPlus adds weight·u·uᵀ·y to the product, unless u is nil, while the sweeps have the vectors in cache.
+func (c *eisenstat) productPlus(dst, y, u []float64, weight float64) bool {
 	if !c.run.spend() {
 		return false
 	}
-	one := []float64{1}
-	c.backward(dst, y)
-	c.lower.solve(&c.run.team, c.work, func(lo, hi int) {
+	one, multiple := []float64{1}, []float64{0}
+	c.upper.solve(&c.run.team, dst, func(g, lo, hi int) {
+		if copy(dst[lo:hi], y[lo:hi]); u != nil {
+			c.dots[g] = kernel.Dot(y[lo:hi], u[lo:])
+		}
+	}, nothing)
+	multiple[0] = weight * floats.Sum(c.dots)
+	c.lower.solve(&c.run.team, c.work, func(_, lo, hi int) {
 		t, s := dst[lo:hi], c.work[lo:hi]
 		kernel.Band(s, c.excess, lo, 0, 1, t)
 		kernel.Combine(s, 1, one, y[lo:], 0)
-	}, func(lo, hi int) { kernel.Combine(dst[lo:hi], 1, one, c.work[lo:], 0) })
+	}, func(_, lo, hi int) {
+		if kernel.Combine(dst[lo:hi], 1, one, c.work[lo:], 0); u != nil {
+			kernel.Combine(dst[lo:hi], 1, multiple, u[lo:], 0)
+		}
+	})
 	return true
 }
 

@@ -36,7 +36,7 @@ func (m *sparse) productWork() float64 {
 // elimination is all but sure to be cheap. The sizes are tuned.
 func (m *sparse) quickToAnalyse(root int) bool {
 	const small, narrow = 1 << 15, 64
-	return len(m.diagonal) <= small || graph.Narrow(root, narrow, m.lower.Graph(), m.upper.Graph())
+	return len(m.diagonal) <= small || graph.Narrow(len(m.diagonal), root, narrow, m.lower.columns, m.upper.columns)
 }
 
 // elimination is a block's order of elimination, until it is used or found wanting.

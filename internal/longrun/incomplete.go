@@ -34,19 +34,20 @@ func (m *sparse) preconditionWithFill(regen int, transposed bool, fill float64) 
 	e := &dropping{matrix: m, inverse: make([]float64, n), lost: make([]float64, n), row: make([]float64, n)}
 	e.lower.Reset()
 	e.upper.Reset()
-	fastest := kernel.Measure(m.diagonal).MaxAbs
+	fastest, read := kernel.Measure(m.diagonal).MaxAbs, 0
 	for i, total := range m.diagonal {
 		if i != regen {
 			e.inverse[i] = 1 / cmp.Or(max(e.eliminate(int32(i), int32(regen)), leastPivot*total), fastest, 1)
 		}
 		e.lower.EndRow()
 		e.upper.EndRow()
-		allowed := fill * (float64(m.lower.Ptr[i+1]+m.upper.Ptr[i+1]) + headStart*float64(m.entries()))
-		if float64(e.entries()) > allowed || i%kernel.Chunk == 0 && m.run.stopped() {
+		read += m.lower.length(i) + m.upper.length(i)
+		allowed := fill * (float64(read) + headStart*float64(m.entries()))
+		if float64(len(e.lower.Col)+len(e.upper.Col)) > allowed || i%kernel.Chunk == 0 && m.run.stopped() {
 			return nil
 		}
 	}
-	c := &incomplete{matrix: m, transposed: transposed, factors: &triangles{e.lower, e.upper}, inverse: e.inverse}
+	c := &incomplete{matrix: m, transposed: transposed, factors: &triangles{wholeRows(&e.lower), wholeRows(&e.upper)}, inverse: e.inverse}
 	if transposed {
 		c.factors = c.factors.transpose(m.run)
 	}
@@ -55,8 +56,8 @@ func (m *sparse) preconditionWithFill(regen int, transposed bool, fill float64) 
 
 // dropping is the state of an incomplete elimination.
 type dropping struct {
-	matrix *sparse
-	triangles
+	matrix         *sparse
+	lower, upper   csr.Matrix
 	inverse, lost  []float64 // of each finished row: 1/D, and the part of D that U lacks
 	row            []float64 // the row at hand
 	earlier, later []int32   // where that is not zero; earlier descends
@@ -99,7 +100,7 @@ func (e *dropping) eliminate(i, regen int32) float64 {
 }
 
 // add adds a multiple of row k of a matrix to row i. A return to i changes nothing.
-func (e *dropping) add(i int32, factor float64, from *csr.Matrix, k int32) {
+func (e *dropping) add(i int32, factor float64, from csr.Rows, k int32) {
 	cols, rates := from.Row(int(k))
 	for p, j := range cols {
 		rate := factor * rates[p]

@@ -1,6 +1,8 @@
 package longrun
 
 import (
+	"slices"
+
 	"github.com/sojourn-go/sojourn/internal/graph"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 )
@@ -32,11 +34,12 @@ const (
 	longRow = 64
 )
 
-func newSchedule(t *triangles) *schedule {
+// levelsOf returns each state's level and a code of the lengths of its rows, and the number of levels.
+func levelsOf(t *triangles) (level []int32, shape []uint8, levels int32) {
 	n := t.lower.Dim()
-	level, shape, levels := make([]int32, n), make([]uint8, n), int32(0)
+	level, shape = make([]int32, n), make([]uint8, n)
 	for i := range n {
-		before, after := t.lower.Graph().Row(i), t.upper.Graph().Row(i)
+		before, after := t.lower.columns(i), t.upper.columns(i)
 		own := level[i]
 		for _, j := range before {
 			own = max(own, level[j]+1)
@@ -47,12 +50,24 @@ func newSchedule(t *triangles) *schedule {
 		level[i], levels = own, max(levels, own+1)
 		shape[i] = uint8(min(len(before), sortedLengths-1)*sortedLengths + min(len(after), sortedLengths-1))
 	}
-	byLevel := graph.Buckets(level, int(levels), nil)
+	return level, shape, levels
+}
+
+// newSchedule orders the states by what levelsOf has found, and takes over level.
+func newSchedule(team *kernel.Team, t *triangles, level []int32, shape []uint8, levels int32) *schedule {
+	n, byLevel := len(level), graph.Buckets(level, int(levels), nil)
+	team.Each(n, func(lo, hi int) { // each level falls to the chunk in which it starts
+		var scratch []int32
+		for l, _ := slices.BinarySearch(byLevel.Ptr, lo); byLevel.Ptr[l] < hi; l++ {
+			scratch = sortByShape(byLevel.Row(l), shape, scratch)
+			for k, i := range byLevel.Row(l) {
+				level[i] = int32(byLevel.Ptr[l] + k)
+			}
+		}
+	})
 	s := &schedule{order: byLevel.Adj, position: level, steps: make([]kernel.Step, 0, n/kernel.SliceRows+int(levels))}
-	var scratch []int32
 	for l, narrow := 0, false; l < byLevel.Len(); l++ {
 		states := byLevel.Row(l)
-		scratch = sortByShape(states, shape, scratch)
 		wide := len(states) >= wideLevel
 		for k := 0; k < len(states); {
 			at := byLevel.Ptr[l] + k
@@ -70,9 +85,6 @@ func newSchedule(t *triangles) *schedule {
 		narrow = !wide
 	}
 	s.stages = append(s.stages, len(s.groups))
-	for k, i := range s.order {
-		s.position[i] = int32(k)
-	}
 	return s
 }
 
@@ -101,7 +113,7 @@ func (t *triangles) stepRows(states []int32, shape []uint8) int {
 	states = states[:min(len(states), kernel.SliceRows)]
 	for k, i := range states {
 		capped := shape[i]%sortedLengths == sortedLengths-1 || shape[i]/sortedLengths == sortedLengths-1
-		if capped && t.lower.Ptr[i+1]-t.lower.Ptr[i]+t.upper.Ptr[i+1]-t.upper.Ptr[i] >= longRow {
+		if capped && t.lower.length(int(i))+t.upper.length(int(i)) >= longRow {
 			return max(k, 1)
 		}
 	}

@@ -3,38 +3,8 @@ package longrun
 import (
 	"slices"
 
-	"github.com/sojourn-go/sojourn/internal/csr"
 	"github.com/sojourn-go/sojourn/internal/ranks"
 )
-
-// triangles holds the rates to earlier states and to later ones, apart, since a
-// sweep reads only one of them.
-type triangles struct{ lower, upper csr.Matrix }
-
-func (t *triangles) halves() [2]*csr.Matrix { return [2]*csr.Matrix{&t.lower, &t.upper} }
-
-func (t *triangles) entries() int { return len(t.lower.Col) + len(t.upper.Col) }
-
-// joined returns the rates in one matrix.
-func (t *triangles) joined() *csr.Matrix {
-	n := t.lower.Dim()
-	m := &csr.Matrix{Ptr: make([]int, 1, n+1), Col: make([]int32, 0, t.entries()), Val: make([]float64, 0, t.entries())}
-	for i := range n {
-		for _, half := range t.halves() {
-			cols, rates := half.Row(i)
-			m.Col, m.Val = append(m.Col, cols...), append(m.Val, rates...)
-		}
-		m.EndRow()
-	}
-	return m
-}
-
-// transpose returns the rates into each state.
-func (t *triangles) transpose(r *run) *triangles {
-	s := new(triangles)
-	r.both(t.lower.Dim(), func() { s.lower.TransposeOf(&t.upper) }, func() { s.upper.TransposeOf(&t.lower) })
-	return s
-}
 
 // sparse is a matrix whose rates are at hand.
 type sparse struct {

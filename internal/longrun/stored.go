@@ -15,6 +15,9 @@ import (
 // entryBytes is the memory that a copied transition takes.
 const entryBytes = 12
 
+// manyStates is the size from which it pays to look first whether all states communicate; tuned.
+const manyStates = 1 << 12
+
 // stored is a chain whose transitions are at hand.
 type stored struct {
 	run *run
@@ -91,7 +94,18 @@ func copyRows(r *run, p *Problem, rows operator.Rower, all bool, bytes float64) 
 func (c *stored) classify() *stored {
 	var order []int32
 	var components *graph.Components
-	c.run.both(c.n, func() { order = c.sweepOrder() }, func() { components = c.rows.Graph().Components(c.up) })
+	g, forth := c.rows.Graph(), c.up == nil && c.n >= manyStates
+	back := forth
+	c.run.both(c.n, func() { order, forth = c.sweepOrder(), forth && g.FirstLeadsToAll() }, func() {
+		if back = back && g.AllPlainlyLeadToFirst(); !back {
+			components = g.Components(c.up)
+		}
+	})
+	if back && forth {
+		components = graph.Connected(c.n)
+	} else if back {
+		components = g.Components(c.up)
+	}
 	c.components, c.closed = components.Members(order), components.Closed
 	return c
 }
@@ -130,7 +144,7 @@ func (c *stored) reachable(start []bool) []bool {
 func (c *stored) spread(set []bool) {
 	in := func(i int32) bool { return set[i] }
 	enters := func(i int32) bool { return slices.ContainsFunc(c.successors(i), in) }
-	if !slices.Contains(set, true) {
+	if !slices.Contains(set, true) || !slices.Contains(set, false) {
 		return
 	}
 	for k := range c.components.Len() {

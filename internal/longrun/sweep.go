@@ -3,7 +3,6 @@ package longrun
 import (
 	"slices"
 
-	"github.com/sojourn-go/sojourn/internal/csr"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 )
 
@@ -12,68 +11,36 @@ type sweep struct {
 	schedule *schedule
 	backward bool
 	steps    []kernel.Step // each group's in the order in which they are taken
-	start    []int         // of each group in col and val
-	col      []int32
-	val      []float64
+	parts    []packedGroup
 }
 
-func (s *schedule) newSweep(team *kernel.Team, t *csr.Matrix, scale []float64, backward bool) *sweep {
-	w := &sweep{schedule: s, backward: backward, steps: slices.Clone(s.steps), start: make([]int, len(s.groups))}
-	sizes := make([]int, len(s.groups))
-	share(team, 0, len(s.groups), func(g int) {
-		steps := w.steps[s.groups[g].from:s.groups[g].to]
-		for k := range steps {
-			step := &steps[k]
-			for _, i := range s.order[step.First:][:step.Rows] {
-				step.Terms = max(step.Terms, int32(t.Ptr[i+1]-t.Ptr[i]))
+// groupsAtOnce is the number of groups that a thread packs with one workspace; tuned.
+const groupsAtOnce = 16
+
+func (s *schedule) newSweep(team *kernel.Team, t *triangle, scale []float64, backward bool) *sweep {
+	w := &sweep{schedule: s, backward: backward, steps: slices.Clone(s.steps), parts: make([]packedGroup, len(s.groups))}
+	share(team, 0, (len(s.groups)+groupsAtOnce-1)/groupsAtOnce, func(k int) {
+		p := sweepPacker{schedule: s, rates: t, scale: scale}
+		for g := k * groupsAtOnce; g < min((k+1)*groupsAtOnce, len(s.groups)); g++ {
+			steps := w.steps[s.groups[g].from:s.groups[g].to]
+			if backward {
+				slices.Reverse(steps)
 			}
-			sizes[g] += int(step.Terms) * int(step.Rows)
-		}
-		if backward {
-			slices.Reverse(steps)
+			w.parts[g] = p.pack(steps)
 		}
 	})
-	total := 0
-	for g := range sizes {
-		if backward {
-			g = len(sizes) - 1 - g
-		}
-		w.start[g], total = total, total+sizes[g]
-	}
-	w.col, w.val = make([]int32, total+kernel.SliceRows), make([]float64, total+kernel.SliceRows)
-	share(team, 0, len(s.groups), func(g int) { w.pack(g, t, scale) })
 	return w
-}
-
-// pack fills in the entries of a group. Padding is a zero in the row's own column.
-func (w *sweep) pack(g int, t *csr.Matrix, scale []float64) {
-	s, at := w.schedule, w.start[g]
-	for _, step := range w.steps[s.groups[g].from:s.groups[g].to] {
-		rows, size := int(step.Rows), int(step.Rows)*int(step.Terms)
-		col, val := w.col[at:][:size], w.val[at:][:size]
-		for r, i := range s.order[step.First:][:rows] {
-			cols, rates := t.Row(int(i))
-			p, factor := r, scale[i]
-			for k, j := range cols {
-				col[p], val[p], p = s.position[j], factor*rates[k], p+rows
-			}
-			for ; p < size; p += rows {
-				col[p] = step.First + int32(r)
-			}
-		}
-		at += size
-	}
 }
 
 // solve multiplies x by the inverse. It calls before and after around the work on
 // each group, perhaps from several goroutines.
-func (w *sweep) solve(team *kernel.Team, x []float64, before, after func(lo, hi int)) {
+func (w *sweep) solve(team *kernel.Team, x []float64, before, after func(group, lo, hi int)) {
 	s := w.schedule
 	visit := func(k int) {
-		g := s.groups[k]
-		before(g.lo, g.hi)
-		kernel.Substitute(x, w.steps[g.from:g.to], w.col[w.start[k]:], w.val[w.start[k]:])
-		after(g.lo, g.hi)
+		g, part := s.groups[k], &w.parts[k]
+		before(k, g.lo, g.hi)
+		kernel.Substitute(x, w.steps[g.from:g.to], part.col, part.places, part.val)
+		after(k, g.lo, g.hi)
 	}
 	for k := range len(s.stages) - 1 {
 		if w.backward {

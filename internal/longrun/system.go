@@ -77,7 +77,11 @@ func (s *system) gains(of quantity, r []ball) []ball {
 	}
 	scatter(x, s.absorbing, gather(r, s.absorbing))
 	for _, b := range s.classes {
-		g := b.gain(of, gather(r, b.states))
+		own := r
+		if !isEverything(b.states, len(r)) {
+			own = gather(r, b.states)
+		}
+		g := b.gain(of, own)
 		for _, i := range b.states {
 			x[i] = g
 		}

@@ -8,8 +8,9 @@ import (
 
 // substitute emits the loop of kernel.Substitute, which describes its arguments.
 func (w width) substitute() {
-	w.function("substitute", "(x *float64, steps *int32, count int, col *int32, val *float64, masks *int64)")
+	w.function("substitute", "(x *float64, steps *int32, count int, col, places *int32, val *float64, masks *int64)")
 	x, steps, col, val, masks := argument("x"), argument("steps"), argument("col"), argument("val"), argument("masks")
+	places := argument("places")
 	vectors := sliceRows / int(w)
 	const mask = 4 // the first register of the lanes that count, under AVX2
 	repeat("step", argument("count"), func() {
@@ -30,12 +31,14 @@ func (w width) substitute() {
 			}
 		}
 		repeat("term", terms, func() {
+			first := GP64()
+			MOVL(Mem{Base: places}, first.As32())
 			for v := range vectors {
 				w.gather(x, Mem{Base: col, Disp: 4 * v * int(w)}, operandRegister)
-				w.multiplyAdd(Mem{Base: val, Disp: v * w.bytes()}, w.vec(operandRegister), w.vec(v))
+				w.multiplyAdd(element(val, first).Offset(v*w.bytes()), w.vec(operandRegister), w.vec(v))
 			}
 			LEAQ(Mem{Base: col, Index: height, Scale: 4}, col)
-			LEAQ(element(val, height), val)
+			ADDQ(U8(4), places)
 		})
 		for v := range vectors {
 			if to := element(x, at).Offset(v * w.bytes()); w == avx512 {

@@ -52,11 +52,12 @@ func (k *krylov) Reset(l Limits) {
 // which keeps it within twice the cost of any method that then takes over.
 func (k *krylov) Offer(f *Frame, r *Request) (Offer, bool) {
 	steps, activity := stepsByRoot*math.Sqrt(f.Rate*r.Span), f.Activity()
-	switch {
-	case f.Projected && r.Elapsed == 0: // the start may be left at once, and tells nothing
-		steps /= windowLuck
-	case f.Projected:
-		steps /= min(math.Sqrt(2*f.Rate/activity), windowLuck)
+	if f.Projected {
+		lasting := activity
+		if r.Elapsed == 0 { // the start may be left at once
+			lasting = min(lasting, f.nextActivity())
+		}
+		steps /= min(math.Sqrt(2*f.Rate/lasting), windowLuck)
 	}
 	cost := f.ArnoldiCost(k.shape(f).Length)
 	usual := max(leastSteps, steps) * cost
