@@ -3,6 +3,9 @@ package step
 import (
 	"context"
 	"math"
+	"slices"
+
+	"github.com/sojourn-go/sojourn/internal/restart"
 )
 
 const (
@@ -16,6 +19,9 @@ const (
 	// window q is that of the states that hold the probability, which may make it up to
 	// windowLuck times fewer. All are tuned.
 	leastSteps, stepsByRoot, windowLuck = 45, 2, 8
+	// A mode is slow if it decays slowMode times more slowly than the fastest state is left. Without
+	// one, a step on longTrail states or more ends after travelJumps mean jumps. All are tuned.
+	slowMode, longTrail, travelJumps = 8, 2048, 4
 	// fewJumps is the q·t below which uniformization is over before a few bases are filled; tuned.
 	fewJumps = 100
 	// leastEffort is the number of products that a step may take whatever its budget. A step that
@@ -92,7 +98,14 @@ func (k *krylov) Step(ctx context.Context, f *Frame, r *Request, c Controller) (
 	if m := float64(p.Arnoldi.Length); p.Hint == 0 {
 		p.Hint = firstReach * m * m / f.Rate
 	}
-	s, err := k.engine.Advance(ctx, p)
+	_, first, err := k.engine.Begin(ctx, p)
+	if err != nil {
+		return Result{}, err
+	}
+	if r.Cautious && r.Elapsed == 0 && f.Length >= longTrail && first != nil && k.engine.Basis().Full() && travels(first, f.Rate) {
+		p.Span = min(p.Span, travelJumps/f.Rate)
+	}
+	s, err := k.engine.Finish(ctx)
 	if err != nil {
 		return Result{}, err
 	}
@@ -105,6 +118,13 @@ func (k *krylov) Step(ctx context.Context, f *Frame, r *Request, c Controller) (
 	result := k.result(s)
 	result.Gradual = true
 	return result, nil
+}
+
+// travels reports whether probability only passes through the states that a first cycle has
+// reached, so that it shows no slow mode. The window then holds a whole trail. It is better left
+// at once, for short ones that move along.
+func travels(first *restart.Cycle, rate float64) bool {
+	return !slices.ContainsFunc(first.Ritz, func(theta complex128) bool { return real(theta) > -rate/slowMode })
 }
 
 // learn notes the work of a step that converged for the given length, accepted or not.
