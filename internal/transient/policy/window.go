@@ -63,6 +63,8 @@ func (w Window) After(t Taken) Window {
 	switch {
 	case t.Cramped && t.Overflowed: // the margin was not what bounded the window
 		change = 1
+	case w.margin == 0 && !t.Overflowed: // a first window leaks little since its forecast is generous
+		change = min(change, 1)
 	case t.Cramped:
 		change = max(change, 1)
 	case t.Overflowed:

@@ -13,7 +13,8 @@ import (
 type meter struct {
 	probes []Probe
 	// sizes[p]ᵀ|x| is that magnitude for a signed probe.
-	sizes [][]float64
+	sizes      [][]float64
+	magnitudes []float64 // |x|
 	// terms[p] lists the weights of an unsigned probe that are not 0, if they are few.
 	terms [][]term
 }
@@ -54,6 +55,7 @@ func (m *meter) set(f *Frame, coupling float64) {
 			m.terms[p] = termsOf(m.terms[p], probe.Weights)
 			continue
 		}
+		m.magnitudes = buffer.Resize(m.magnitudes, len(f.X))
 		sizes := buffer.Resize(m.sizes[p], len(f.X))
 		for j, w := range probe.Weights {
 			if sizes[j] = math.Abs(w); j >= n {
@@ -77,8 +79,6 @@ func (m *meter) measure(p int, x []float64, lo, hi int) (value, size float64) {
 	if !m.probes[p].Signed {
 		return value, math.Abs(value)
 	}
-	for i, s := range m.sizes[p][lo:hi] {
-		size += s * math.Abs(x[lo+i])
-	}
-	return value, size
+	kernel.Abs(m.magnitudes[lo:hi], x[lo:])
+	return value, kernel.Dot(m.magnitudes[lo:hi], m.sizes[p][lo:])
 }

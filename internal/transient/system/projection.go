@@ -38,7 +38,7 @@ type projection struct {
 	frontier int        // states of the chain that it has
 	q, dq    csr.Matrix // local rows, diagonals included; dq is balanced
 	exit     []float64
-	spare    csr.Matrix // for the rows in their next order, and then for the two blocks together
+	spare    csr.Matrix // for the rows in their next order
 	op       packed
 
 	// demand is how much probability each local state may see: the greater of
@@ -234,36 +234,15 @@ func (w *projection) prune(x []float64, probes []step.Probe) {
 
 // describe sets the frame's operator to the window's.
 func (w *projection) describe(f *step.Frame) {
-	rows := &w.q
+	var corner *csr.Matrix
+	entries := len(w.q.Col)
 	if f.Derivative != nil {
-		w.stack(f.Backward)
-		rows, f.Derivative.Rows = &w.spare, &w.dq
+		corner, f.Derivative.Rows, entries = &w.dq, &w.dq, 2*entries+len(w.dq.Col)
 	}
-	w.op.set(rows, !f.Backward)
+	w.op.set(&w.q, corner, !f.Backward)
 	f.Op, f.Rows, f.Exit, f.Rate = &w.op, &w.q, w.exit, max(1/f.Horizon, slices.Max(w.exit))
 	if f.Projected = true; f.Scaled {
 		f.Rows = nil
 	}
-	f.Entries, f.Length = float64(len(rows.Col)), float64(len(f.X))
-}
-
-// stack builds the rows of the system for derivative and state together.
-func (w *projection) stack(backward bool) {
-	k := int32(len(w.states))
-	w.spare.Reset()
-	for half := range int32(2) {
-		for i := range int(k) {
-			cols, vals := w.q.Row(i)
-			for l, j := range cols {
-				w.spare.Add(j+half*k, vals[l])
-			}
-			if backward == (half == 0) {
-				cols, vals = w.dq.Row(i)
-				for l, j := range cols {
-					w.spare.Add(j+(1-half)*k, vals[l])
-				}
-			}
-			w.spare.EndRow()
-		}
-	}
+	f.Entries, f.Length = float64(entries), float64(len(f.X))
 }
