@@ -77,7 +77,7 @@ func (c *Chain) Cross(ctx context.Context, x Crossing) (system.Estimate, error) 
 func (s *crossing) follow(ctx context.Context) error {
 	c := s.chain
 	q := c.ask(s.Problem, nil)
-	q.plan.AbsTol, q.plan.Strategy = 0, policy.CrossingStrategy(c.Settings, s.Level)
+	q.plan.AbsTol, q.plan.Scouting, q.plan.Strategy = 0, true, policy.CrossingStrategy(c.Settings, s.Level)
 	for running := false; ; {
 		err := s.open(ctx, &q, running)
 		if running = err == nil; running {

@@ -58,6 +58,9 @@ type Plan struct {
 	// Provisional says that another strategy is left, so that the solve should stop as soon
 	// as its rounding is likely to exceed the tolerance.
 	Provisional bool
+	// Scouting says that other solves can follow, but that this one is of use however it rounds:
+	// it tells them where to look.
+	Scouting bool
 	// Stops is the number of times at which values are wanted.
 	Stops int
 }

@@ -51,6 +51,7 @@ func TestChoose(t *testing.T) {
 		{"hopeless, and no strategy left", plain, at, []Offer{krylov(5, 1e-9), uniform(900, 0)}, Choice{Index: 1, Budget: 5000}, nil},
 		{"hopeless, and a restart is cheaper", provisional, at, []Offer{krylov(5, 1e-9), uniform(900, 0)}, Choice{}, step.ErrRounding},
 		{"hopeless, and another method is cheaper", provisional, at, []Offer{krylov(5, 1e-9), uniform(15, 0)}, Choice{Index: 1, Budget: 20}, nil},
+		{"hopeless, and of use all the same", Plan{Settings: auto, Scouting: true}, at, []Offer{krylov(5, 1e-9), uniform(900, 0)}, Choice{Budget: 900}, nil},
 		{"rounded already", plain, Progress{Rounding: 1e-7, Level: inf}, []Offer{krylov(5, 0)}, Choice{}, step.ErrRounding},
 		{"a sure cost over the budget", Plan{Settings: auto, Budget: 4}, at, []Offer{uniform(9, 0)}, Choice{}, step.ErrBudget},
 		{"a guess over the budget", Plan{Settings: auto, Budget: 4}, at, []Offer{krylov(9, 0)}, Choice{Budget: 4}, nil},
