@@ -95,9 +95,7 @@ func (m *CSR) ApplyTransposeRange(dst, x []float64, lo, hi int) {
 
 // Diagonal sets dst[i] = A[i,i].
 func (m *CSR) Diagonal(dst []float64) {
-	for i := range m.Dim() {
-		dst[i] = m.rows.At(i, i)
-	}
+	m.rows.Diagonal(dst)
 }
 
 // AppendRow appends the entries of row i that are not zero, by increasing column.

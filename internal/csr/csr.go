@@ -54,6 +54,20 @@ func (m *Matrix) At(i, j int) (sum float64) {
 	return sum
 }
 
+// Diagonal sets dst to the diagonal.
+func (m *Matrix) Diagonal(dst []float64) {
+	col, val, k := m.Col, m.Val[:len(m.Col)], 0
+	for i, end := range m.Ptr[1:] {
+		sum := 0.0
+		for ; k < end; k++ {
+			if int(col[k]) == i {
+				sum += val[k]
+			}
+		}
+		dst[i] = sum
+	}
+}
+
 // Transpose returns the transpose. Its columns ascend in each row.
 func (m *Matrix) Transpose() *Matrix {
 	t := new(Matrix)

@@ -55,18 +55,14 @@ func (w *Exponential) Of(a []float64, n int) []float64 {
 	}
 	_, squarings := math.Frexp(norm)
 	squarings = max(0, squarings+2)
-	w.scaled = append(w.scaled[:0], a...)
-	for i, v := range a {
-		w.scaled[i] = math.Ldexp(v, -squarings)
-	}
+	w.scaled = buffer.Resize(w.scaled, len(a))
+	kernel.Combine(w.scaled, 0, []float64{math.Ldexp(1, -squarings)}, a, 0)
 	w.e, w.next = buffer.Resize(w.e, n*n), buffer.Resize(w.next, n*n)
 	clear(w.e)
 	for k := 13; k >= 1; k-- { // e ← a·(I + e)/k
 		AddDiagonal(w.e, n, 1)
 		MulAdd(w.next, 0, w.scaled, w.e, n)
-		for i, v := range w.next {
-			w.e[i] = v / float64(k)
-		}
+		kernel.Combine(w.e, 0, []float64{1 / float64(k)}, w.next, 0)
 	}
 	lessIdentity := true
 	for range squarings {

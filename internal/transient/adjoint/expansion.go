@@ -6,16 +6,19 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/sojourn-go/sojourn/arnoldi"
 	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/dense"
+	"github.com/sojourn-go/sojourn/internal/hessenberg"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/transient/step"
 )
 
 const (
-	// checkEvery is the number of Arnoldi steps between tries to cover all the time left; tuned.
+	// checkEvery is the least number of Arnoldi steps between tries to cover all the time left; tuned.
 	checkEvery = 5
+	// greatestSkew limits the blocks of those steps; tuned. The allowance for rounding goes by the
+	// sizes of the terms, so it holds for any basis.
+	greatestSkew = 1024
 	// The residual is sampled octaveSamples times in each doubling of the time, from an
 	// interval in which the small matrix moves y by at most firstMove.
 	octaveSamples, firstMove = 16, 1.0 / 16
@@ -36,11 +39,13 @@ const (
 // Close to equilibrium the increment, and so its rounding, is small.
 type expansion struct {
 	origin []float64
-	basis  arnoldi.Decomposition
+	basis  hessenberg.Decomposition
 	unit   float64
 	f      []float64 // by rows
 	// norms holds the norm of what each yⱼ weighs, in the frame's norm.
-	norms    []float64
+	norms []float64
+	// sizes holds that of the terms which were rounded in the step from each vⱼ.
+	sizes    []float64
 	residual float64 // unit·h·‖v‖
 
 	// length is the time covered, err the error at its end, and swing the greatest sum of
@@ -55,7 +60,7 @@ func (e *expansion) order() int { return len(e.norms) }
 type expander struct {
 	*Solver
 	frame    *step.Frame
-	settings arnoldi.Settings
+	settings hessenberg.Settings
 	// level is the truncation allowed over the whole time.
 	level float64
 	// source is b, or nil for none. Constants are added to it, which dQ does not see.
@@ -90,10 +95,11 @@ func (p *expander) expand(ctx context.Context, e *expansion, x []float64, span f
 		activity += f.Norm(b)
 		p.centre(p.slope, b)
 	}
-	beta, err := e.basis.Start(f.Op, p.slope, &p.settings)
+	beta, err := e.basis.Start(f.Op, p.slope, p.settings)
 	size := f.Norm(x)
 	for e.unit = beta / f.Rate; err == nil; {
-		err = e.basis.Extend(ctx, func() bool { return e.basis.Len()%checkEvery == 0 })
+		next := e.basis.Len() + checkEvery
+		err = e.basis.Extend(ctx, greatestSkew, func() bool { return e.basis.Len() >= next && e.basis.EndsBlock() })
 		p.project(e, size)
 		if p.march(e, span, activity, before); e.length == span || e.basis.Full() {
 			break
@@ -133,10 +139,13 @@ func (p *expander) project(e *expansion, size float64) {
 		kernel.Combine(e.norms, e.unit, nil, nil, 0)
 		e.f[k], e.residual = p.frame.Rate, e.basis.Column(m - 1)[m]*e.norms[k]
 	}
+	e.sizes = e.sizes[:0]
 	for j := range m {
-		for i, h := range e.basis.Column(j)[:min(j+2, m)] {
+		column := e.basis.Column(j)
+		for i, h := range column[:min(j+2, m)] {
 			e.f[(i+1)*k+j+1] = h
 		}
+		e.sizes = append(e.sizes, max(2*p.frame.Rate*e.norms[j+1], weigh(column, e.norms[1:])))
 	}
 	e.norms = e.norms[:k]
 	e.norms[0] = size
@@ -159,9 +168,8 @@ func (p *expander) march(e *expansion, span, activity float64, before past) {
 			truncation += sampleMargin * width * e.residual * max(math.Abs(y[k-1]), math.Abs(next[k-1]))
 			y, next = next, y
 			earlier := terms
-			terms = weigh(y[1:], e.norms[1:])
-			swing = max(swing, terms)
-			rounding += productRounding * width * (activity + 2*p.frame.Rate*max(terms, earlier))
+			terms, swing = weigh(y[1:], e.sizes), max(swing, weigh(y[1:], e.norms[1:]))
+			rounding += productRounding * width * (activity + max(terms, earlier))
 			if time := width * float64(n); truncation <= max(p.allowance(before, time), rounding/2) && rounding <= math.MaxFloat64 {
 				e.length, e.err, e.swing = time, truncation+rounding+4*eps*(e.norms[0]+swing), swing
 			}

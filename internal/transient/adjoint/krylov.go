@@ -7,14 +7,14 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sojourn-go/sojourn/arnoldi"
 	"github.com/sojourn-go/sojourn/internal/fault"
+	"github.com/sojourn-go/sojourn/internal/hessenberg"
 )
 
 const (
-	// The basis has defaultLength vectors unless the caller says otherwise. One of fewer than
-	// shortestLength takes steps too short to pay.
-	defaultLength, shortestLength = 30, 10
+	// The basis has defaultLength vectors unless the caller says otherwise. A longer one takes
+	// fewer products, but its steps round more. One of fewer than shortestLength does not pay.
+	defaultLength, shortestLength = 34, 10
 	// batch is the number of terms that are formed in one reading of the bases.
 	batch = 4
 	// krylovVectors is the number of vectors held beside the bases and the checkpoints.
@@ -89,7 +89,7 @@ func (s *Solver) Krylov(ctx context.Context, aim, maxWork float64) (Result, erro
 	w := &sweep{ctx: ctx, maxWork: maxWork, times: []float64{0}, errs: []float64{0}, top: s.Time, bottom: s.Time}
 	w.contraction = s.newContraction(math.Sqrt(s.Forward.Rate * s.Time))
 	w.allowed = aim / s.Time / 4
-	settings := arnoldi.Settings{Length: s.length(), Threads: s.Threads}
+	settings := hessenberg.Settings{Length: s.length(), Threads: s.Threads}
 	w.forward = expander{Solver: s, frame: s.Forward, settings: settings, level: w.allowed / s.Size()}
 	w.backward = expander{Solver: s, frame: s.backward, settings: settings, level: w.allowed}
 	w.h, w.end, w.occupancy = slices.Clone(s.Reward), s.vector(), s.vector()
