@@ -12,8 +12,11 @@ func (w width) reflect() {
 	const u1, u2, t0, t1, t2, sum = 3, 4, 5, 6, 7, 8 // the operands take the first registers
 	w.function("reflect", "(across *float64, vectors int, up *float64, rows, stride int, tau, u1, u2 float64)")
 	across, vectors, up, rows, stride := argument("across"), argument("vectors"), argument("up"), argument("rows"), strideArgument("stride")
+	// These loads are SSE instructions, which stall some CPUs once a wide register is in use.
 	for k, name := range []string{"u1", "u2", "tau"} {
 		Load(Param(name), pair.vec(u1+k))
+	}
+	for k := range 3 {
 		VBROADCASTSD(pair.vec(u1+k), w.vec(u1+k))
 	}
 	VMULPD(w.vec(t0), w.vec(u1), w.vec(t1))

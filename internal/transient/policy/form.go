@@ -15,7 +15,7 @@ const (
 	// stiffJumps is the q·t from which a shifted solve or smoothing pays; tuned.
 	stiffJumps = 2000
 	// A window may hold all of a chain of up to smallChain states. But if the chain's own product is
-	// fast, a copy of it costs as much as a solve over a ‖Q‖·t of copyJumps. Both are tuned.
+	// fast, a copy of most of it costs as much as a solve over a ‖Q‖·t of copyJumps. Both are tuned.
 	smallChain, copyJumps = 20000, 20000
 	// MaxByColumns is the greatest order of an operator without rows that is read by
 	// one product for each column, where nothing else will do.
@@ -131,7 +131,7 @@ func WindowLimit(p Plan, f Facts, fraction float64) (states, entries int) {
 	}
 	n, small := f.States, smallChain
 	if f.has(operator.HasTransposeRange) && f.Jumps < copyJumps {
-		small = step.LargestDense + 2
+		small = min(max(n/2, step.LargestDense+2), small)
 	}
 	states, entries = max(n/4, min(n+2, small)), max(n/4, 400000)
 	if fraction >= 1.0/64 { // it has lasted, and may not grow much more
