@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -133,41 +134,45 @@ func TestWarmStepAllocatesNothing(t *testing.T) {
 
 // BenchmarkStepping takes 1,000 steps of a pool of 2,000: by a stepper whose CSR changes in place,
 // and by a new chain for each step, on a new CSR or on a tridiagonal matrix, which is quicker to build.
+// The three take turns, so that they meet the same noise, and their best times count.
 func BenchmarkStepping(b *testing.B) {
 	const units, steps = 2000, 1000
-	b.Run("stepper", func(b *testing.B) {
-		products := 0
-		for b.Loop() {
-			p := newSwaying(units)
-			s := must(chain(b, p.q, unit(units+1, 0), nil).Stepper())
-			for k := range steps {
-				must(0, p.set(k))
-				products += must(s.Advance(b.Context(), swayStep*float64(k+1))).Products
-			}
-		}
-		b.ReportMetric(float64(products)/float64(b.N), "products/op")
-	})
-	newChains := func(build func(lambda float64) operator.LinearOperator) func(*testing.B) {
-		return func(b *testing.B) {
-			products := 0
-			for b.Loop() {
-				x := unit(units+1, 0)
-				for k := range steps {
-					products += must(chain(b, build(swayingRate(k)), x, nil).Distribution(b.Context(), x, swayStep)).Products
-				}
-			}
-			b.ReportMetric(float64(products)/float64(b.N), "products/op")
+	stepper := func() {
+		p := newSwaying(units)
+		s := must(chain(b, p.q, unit(units+1, 0), nil).Stepper())
+		for k := range steps {
+			must(0, p.set(k))
+			must(s.Advance(b.Context(), swayStep*float64(k+1)))
 		}
 	}
-	b.Run("new chains", newChains(func(lambda float64) operator.LinearOperator {
+	newChains := func(build func(lambda float64) operator.LinearOperator) func() {
+		return func() {
+			x := unit(units+1, 0)
+			for k := range steps {
+				must(chain(b, build(swayingRate(k)), x, nil).Distribution(b.Context(), x, swayStep))
+			}
+		}
+	}
+	csr := newChains(func(lambda float64) operator.LinearOperator {
 		var rates structured.Builder
 		for down := range units {
 			rates.Add(down, down+1, float64(units-down)*lambda)
 			rates.Add(down+1, down, float64(down+1))
 		}
 		return must(rates.Generator(units + 1))
-	}))
-	b.Run("new tridiagonal chains", newChains(func(lambda float64) operator.LinearOperator { return testmat.Pool(units, lambda) }))
+	})
+	tridiagonal := newChains(func(lambda float64) operator.LinearOperator { return testmat.Pool(units, lambda) })
+	best := []float64{math.Inf(1), math.Inf(1), math.Inf(1)}
+	for b.Loop() {
+		for i, run := range []func(){stepper, csr, tridiagonal} {
+			start := time.Now()
+			run()
+			best[i] = min(best[i], time.Since(start).Seconds())
+		}
+	}
+	b.ReportMetric(1e3*best[0], "stepper-ms")
+	b.ReportMetric(best[1]/best[0], "×new-CSR")
+	b.ReportMetric(best[2]/best[0], "×new-tridiagonal")
 }
 
 func TestStepperOnRatesThatVary(t *testing.T) {

@@ -14,13 +14,36 @@ import (
 
 // revision is what a CSR needs once its rates have been changed.
 type revision struct {
-	built  csr.Matrix // the rows as they were made
-	values []float64  // the new ones, in that pattern
+	pattern     csr.Matrix   // of the rows as they were made, with the new values
+	transitions []transition // their entries off the diagonal
+	diagonal    []int        // the places of the others
 
 	// stale says that the packed forms are those of earlier rates. They are made again by the
 	// first product, since a solver that works by rows takes none.
 	stale atomic.Bool
 	mu    sync.Mutex
+}
+
+// transition is a rate as it was made, and its place among the entries.
+type transition struct {
+	from, to int32
+	place    int
+	rate     float64
+}
+
+func newRevision(rows *csr.Matrix) *revision {
+	r := &revision{pattern: csr.Matrix{Ptr: slices.Clone(rows.Ptr), Col: slices.Clone(rows.Col), Val: make([]float64, len(rows.Col))}}
+	r.transitions = make([]transition, 0, len(rows.Col))
+	for i := range rows.Dim() {
+		for k := rows.Ptr[i]; k < rows.Ptr[i+1]; k++ {
+			if j := rows.Col[k]; int(j) == i {
+				r.diagonal = append(r.diagonal, k)
+			} else {
+				r.transitions = append(r.transitions, transition{int32(i), j, k, rows.Val[k]})
+			}
+		}
+	}
+	return r
 }
 
 // SetRates changes the rates of a generator in place. It calls rate for each transition that
@@ -40,18 +63,21 @@ func (m *CSR) SetRates(rate func(from, to int, built float64) float64) error {
 		return fmt.Errorf("%w: the matrix is %w, so it has no rates to set", fault.ErrInvalid, fault.ErrNotGenerator)
 	}
 	if m.revision == nil {
-		built := csr.Matrix{Ptr: slices.Clone(m.rows.Ptr), Col: slices.Clone(m.rows.Col), Val: slices.Clone(m.rows.Val)}
-		m.revision = &revision{built: built, values: make([]float64, len(built.Val))}
+		m.revision = newRevision(&m.rows)
 	}
-	r := m.revision
-	norm, zeros, err := r.evaluate(rate)
+	r, next := m.revision, &m.revision.pattern
+	zeros, err := r.evaluate(rate)
 	if err != nil {
 		return err
 	}
-	if len(m.rows.Col) < len(r.built.Col) {
-		m.rows.Ptr, m.rows.Col = append(m.rows.Ptr[:0], r.built.Ptr...), append(m.rows.Col[:0], r.built.Col...)
+	norm, err := r.balance()
+	if err != nil {
+		return err
 	}
-	if m.rows.Val, r.values = r.values, m.rows.Val[:len(r.values)]; zeros {
+	if len(m.rows.Col) < len(next.Col) {
+		m.rows.Ptr, m.rows.Col = append(m.rows.Ptr[:0], next.Ptr...), append(m.rows.Col[:0], next.Col...)
+	}
+	if m.rows.Val, next.Val = next.Val, m.rows.Val[:len(next.Val)]; zeros {
 		dropZeros(&m.rows)
 	}
 	m.summary = operator.Summary{Norm: norm, ZeroRowSums: true, NonNegative: true}
@@ -73,43 +99,46 @@ func dropZeros(r *csr.Matrix) {
 	r.Col, r.Val = r.Col[:kept], r.Val[:kept]
 }
 
-// evaluate finds the new values. It returns the norm of the generator that they make, and whether
-// some are 0.
-func (r *revision) evaluate(rate func(from, to int, built float64) float64) (norm float64, zeros bool, err error) {
-	col, k := r.built.Col, 0
-	built, values := r.built.Val[:len(col)], r.values[:len(col)]
-	for i, end := range r.built.Ptr[1:] {
-		first, diagonal := k, -1
-		for ; k < end; k++ {
-			if int(col[k]) == i {
-				values[k], diagonal = 0, k
-			} else if values[k] = rate(i, int(col[k]), built[k]); !(values[k] > 0 && values[k] <= math.MaxFloat64) {
-				if zeros = true; values[k] != 0 {
-					return 0, false, checkTransitionRate(i, int(col[k]), values[k])
-				}
+// evaluate finds the new rates, and reports whether some are 0. Its loop does little else, since
+// every call spills the variables.
+func (r *revision) evaluate(rate func(from, to int, built float64) float64) (zeros bool, err error) {
+	for k := range r.transitions {
+		t := &r.transitions[k]
+		v := rate(int(t.from), int(t.to), t.rate)
+		if r.pattern.Val[t.place] = v; !(v > 0 && v <= math.MaxFloat64) {
+			if zeros = true; v != 0 {
+				return false, checkTransitionRate(int(t.from), int(t.to), v)
 			}
 		}
-		exit := sumOfRates(values[first:end])
-		if !(2*exit <= math.MaxFloat64) {
-			return 0, false, rowOverflows(i)
-		}
-		if diagonal >= 0 { // as in every row of a generator that has a rate
-			values[diagonal] = -exit
-		}
-		if 2*exit > norm {
-			norm = 2 * exit
-		}
 	}
-	return norm, zeros, nil
+	return zeros, nil
 }
 
-// sumOfRates returns the sum of a row whose diagonal is 0. Two rates need no compensation.
-func sumOfRates(row []float64) float64 {
-	if len(row) == 3 {
-		return row[0] + row[1] + row[2]
+// balance derives the diagonal from the new rates, and returns the norm of the generator. Every
+// row of a generator that has a rate has an entry there.
+func (r *revision) balance() (norm float64, err error) {
+	ptr, col, val := r.pattern.Ptr, r.pattern.Col, r.pattern.Val
+	for _, k := range r.diagonal {
+		i := col[k]
+		val[k] = 0
+		var exit float64
+		if row := val[ptr[i]:ptr[i+1]]; len(row) == 3 { // two rates need no compensation
+			exit = row[0] + row[1] + row[2]
+		} else {
+			exit = compensated(row)
+		}
+		if val[k] = -exit; !(2*exit <= norm) {
+			if norm = 2 * exit; !(norm <= math.MaxFloat64) {
+				return 0, rowOverflows(int(i))
+			}
+		}
 	}
+	return norm, nil
+}
+
+func compensated(terms []float64) float64 {
 	var sum compensatedSum
-	for _, v := range row {
+	for _, v := range terms {
 		sum.add(v)
 	}
 	return sum.value()

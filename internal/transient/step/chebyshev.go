@@ -19,7 +19,7 @@ const (
 	seriesRegret = 1.5
 	// lookEvery is the number of terms between looks at the allowance, and seriesMargin how far
 	// below that the series goes on.
-	lookEvery, seriesMargin = 4, 4
+	lookEvery, seriesMargin = 4, 2
 	// lawCost is the work for each weight of a law.
 	lawCost = 8
 )

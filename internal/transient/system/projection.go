@@ -144,25 +144,36 @@ func (w *projection) contains(x []float64, allowed float64) bool {
 	return false
 }
 
-// note raises the demand to x. A probability no larger than the most negative one
-// is taken for noise.
-func (w *projection) note(x []float64) {
+// note raises the demand to x, except where that is within the noise, which it returns.
+func (w *projection) note(x []float64) float64 {
 	k := len(w.states)
 	state := x[len(x)-k:]
-	noise := -2 * min(slices.Min(state), 0)
+	noise := noiseIn(state)
 	for i, v := range state {
 		if v > noise || v == 0 {
 			w.demand[i] = max(w.demand[i], v, math.Abs(x[i]))
 		}
 	}
+	return noise
+}
+
+// noiseIn returns twice the magnitude of the most negative probability.
+func noiseIn(state []float64) float64 {
+	least := 0.0
+	for _, v := range state {
+		if v < least {
+			least = v
+		}
+	}
+	return -2 * least
 }
 
 // collect empties the frontier and the sink after a step and returns the leak.
 func (w *projection) collect(x []float64) float64 {
 	leak := w.leak(x)
-	w.note(x)
+	noise := w.note(x)
 	w.outcome.Advanced, w.outcome.Leak = true, leak
-	w.outcome.Turnover, w.outcome.Idle = w.census(x[len(x)-len(w.states):])
+	w.outcome.Turnover, w.outcome.Idle = w.census(x[len(x)-len(w.states):], noise)
 	for k := len(w.states); len(x) > 0; x = x[k:] {
 		x[0] = 0
 		clear(x[w.inner:k])
@@ -172,9 +183,9 @@ func (w *projection) collect(x []float64) float64 {
 
 // census returns the turnover and the idle share of the window, if its state is x. Only what was
 // far from mattering counts as new, lest noise should.
-func (w *projection) census(x []float64) (turnover, idle float64) {
+func (w *projection) census(x []float64, noise float64) (turnover, idle float64) {
 	const gap = 4
-	floor := max(w.floor, -2*slices.Min(x))
+	floor := max(w.floor, noise)
 	all, fresh := 0, 0
 	for i := 1; i < w.inner; i++ {
 		if x[i] > floor {
@@ -240,7 +251,7 @@ func (w *projection) describe(f *step.Frame) {
 		corner, f.Derivative.Rows, entries = &w.dq, &w.dq, 2*entries+len(w.dq.Col)
 	}
 	w.op.set(&w.q, corner, !f.Backward)
-	f.Op, f.Rows, f.Exit, f.Rate = &w.op, &w.q, w.exit, max(1/f.Horizon, slices.Max(w.exit))
+	f.Op, f.Rows, f.Exit, f.Rate = &w.op, &w.q, w.exit, max(1/f.Horizon, kernel.Measure(w.exit).MaxAbs)
 	if f.Projected = true; f.Scaled {
 		f.Rows = nil
 	}
