@@ -12,6 +12,11 @@ func (t *Team) Each(n int, f func(lo, hi int)) {
 	}
 }
 
+// Copy copies x to dst, which is as long.
+func (t *Team) Copy(dst, x []float64) {
+	t.Each(len(x), func(lo, hi int) { copy(dst[lo:hi], x[lo:hi]) })
+}
+
 type jobFunc func(lo, hi int)
 
 func (f jobFunc) Do(lo, hi int) { f(lo, hi) }

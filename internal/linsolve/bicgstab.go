@@ -18,9 +18,11 @@ func (s *Solver) BiCGStab(system System, b []float64, degree int) Reason {
 	v := s.reserve(2*degree+4, len(b))
 	k := &bicgstab{solver: s, x: v.at(0), shadow: v.at(1), r: v.from(2), u: v.from(degree + 3)}
 	residual := k.r.at(0)
-	copy(residual, b)
-	clear(b)
-	clear(k.x)
+	s.Team.Each(len(b), func(lo, hi int) {
+		copy(residual[lo:hi], b[lo:hi])
+		clear(b[lo:hi])
+		clear(k.x[lo:hi])
+	})
 	norm := s.norm(residual)
 	k.monitor = newMonitor(system, norm)
 	best := norm
@@ -36,7 +38,7 @@ func (s *Solver) BiCGStab(system System, b []float64, degree int) Reason {
 		norm = s.norm(residual)
 		if k.monitor.review(residual, norm); norm < best && !k.monitor.stopped {
 			best = norm
-			copy(b, k.x)
+			s.Team.Copy(b, k.x)
 		}
 	}
 	return k.monitor.reason(best)
@@ -59,10 +61,12 @@ type bicgstab struct {
 // start draws a shadow residual and forgets the directions.
 func (k *bicgstab) start(round int) {
 	offset := k.solver.Group.Offset()
-	for i := range k.shadow {
-		k.shadow[i] = ranks.Noise(offset+i, round) - 0.25
-	}
-	clear(k.u.at(0))
+	k.solver.Team.Each(len(k.shadow), func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			k.shadow[i] = ranks.Noise(offset+i, round) - 0.25
+		}
+		clear(k.u.at(0)[lo:hi])
+	})
 	k.rho, k.alpha, k.omega = 1, 0, 1
 }
 

@@ -53,7 +53,7 @@ func (m *sparse) sweeps(regen int, transposed bool, lumped float64) *eisenstat {
 	m.run.both(n, func() { level, shape, levels = levelsOf(rates) }, func() { c.inverse = m.inversePivots(regen, lumped) })
 	c.schedule = newSchedule(team, rates, level, shape, levels)
 	c.dots = make([]float64, len(c.schedule.groups))
-	c.lower, c.upper = c.schedule.newSweep(team, &rates.lower, c.inverse, false), c.schedule.newSweep(team, &rates.upper, c.inverse, true)
+	c.lower, c.upper = c.schedule.newSweeps(team, rates, c.inverse)
 	team.Each(n, func(lo, hi int) {
 		for k := lo; k < hi; k++ {
 			i := c.schedule.order[k]
@@ -105,7 +105,7 @@ func (c *eisenstat) enter(b []float64) {
 			c.work[lo+k] = c.inverse[i] * b[i]
 		}
 	}, nothing)
-	copy(b, c.work)
+	c.run.team.Copy(b, c.work)
 }
 
 // leave multiplies y, which is zero at the regeneration state, by (D − U)⁻¹·D.

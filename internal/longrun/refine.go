@@ -81,7 +81,7 @@ func (b *block) refine(it *iterate, rhs []ball, eq equation, target float64) ([]
 func (b *block) defect(rho []ball, it *iterate, rhs []ball, eq equation, enough float64) {
 	if it.x == nil {
 		it.x = make([]ball, len(rhs))
-		copy(rho, rhs)
+		b.run.team.Each(len(rhs), func(lo, hi int) { copy(rho[lo:hi], rhs[lo:hi]) })
 	} else {
 		if level := b.run.at(it.x, b.regen); !level.zero() {
 			b.run.update(it.x, func(v ball) ball { return v.sub(level).centre() })

@@ -16,7 +16,14 @@ type schedule struct {
 	order, position []int32
 	steps           []kernel.Step // without their Terms
 	groups          []group
-	stages          []int // where each run of groups begins that threads may share, and the end
+	stages          []stage
+}
+
+// stage is the groups from to to − 1: one wide level, whose groups threads may share, or a run of
+// narrow ones.
+type stage struct {
+	from, to int
+	wide     bool
 }
 
 // group is the states lo to hi − 1, which steps[from:to] cover.
@@ -72,10 +79,11 @@ func newSchedule(team *kernel.Team, t *triangles, level []int32, shape []uint8, 
 		for k := 0; k < len(states); {
 			at := byLevel.Ptr[l] + k
 			if fresh := k == 0 && (wide || !narrow); fresh || at-s.groups[len(s.groups)-1].lo >= groupStates {
-				if fresh || !wide {
-					s.stages = append(s.stages, len(s.groups))
+				if fresh {
+					s.stages = append(s.stages, stage{from: len(s.groups), wide: wide})
 				}
 				s.groups = append(s.groups, group{lo: at, from: len(s.steps)})
+				s.stages[len(s.stages)-1].to = len(s.groups)
 			}
 			rows := t.stepRows(states[k:], shape)
 			s.steps, k = append(s.steps, kernel.Step{First: int32(at), Rows: int32(rows)}), k+rows
@@ -84,7 +92,6 @@ func newSchedule(team *kernel.Team, t *triangles, level []int32, shape []uint8, 
 		}
 		narrow = !wide
 	}
-	s.stages = append(s.stages, len(s.groups))
 	return s
 }
 

@@ -18,6 +18,7 @@ func (m *sparse) residual(dst, b, x []ball, transposed bool, enough float64) {
 func (m *sparse) bareResidual(dst, b, x []ball, transposed bool, enough float64) {
 	rates := m.rates(transposed)
 	m.run.team.Each(len(x), func(lo, hi int) {
+		enough := enough
 		for i := lo; i < hi; i++ {
 			sum := b[i]
 			if m.out != nil {
@@ -28,7 +29,7 @@ func (m *sparse) bareResidual(dst, b, x []ball, transposed bool, enough float64)
 			} else if rough := m.roughDrift(i, x, m.diagonal[i], enough); rough.err < enough {
 				sum = sum.add(rough)
 			} else {
-				sum = sum.add(m.drift(i, x))
+				sum, enough = sum.add(m.drift(i, x)), 0 // and the rest of the chunk is likely to need that too
 			}
 			dst[i] = sum
 		}

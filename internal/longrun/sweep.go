@@ -17,36 +17,52 @@ type sweep struct {
 // groupsAtOnce is the number of groups that a thread packs with one workspace; tuned.
 const groupsAtOnce = 16
 
-func (s *schedule) newSweep(team *kernel.Team, t *triangle, scale []float64, backward bool) *sweep {
-	w := &sweep{schedule: s, backward: backward, steps: slices.Clone(s.steps), parts: make([]packedGroup, len(s.groups))}
+// newSweeps packs both triangles. It takes them group by group, since the halves of a row often
+// share their cache lines.
+func (s *schedule) newSweeps(team *kernel.Team, t *triangles, scale []float64) (lower, upper *sweep) {
+	blank := func(backward bool) *sweep {
+		return &sweep{schedule: s, backward: backward, steps: slices.Clone(s.steps), parts: make([]packedGroup, len(s.groups))}
+	}
+	lower, upper = blank(false), blank(true)
 	share(team, 0, (len(s.groups)+groupsAtOnce-1)/groupsAtOnce, func(k int) {
-		p := sweepPacker{schedule: s, rates: t, scale: scale}
+		p := sweepPacker{schedule: s, scale: scale}
 		for g := k * groupsAtOnce; g < min((k+1)*groupsAtOnce, len(s.groups)); g++ {
-			steps := w.steps[s.groups[g].from:s.groups[g].to]
-			if backward {
-				slices.Reverse(steps)
-			}
-			w.parts[g] = p.pack(steps)
+			from, to := s.groups[g].from, s.groups[g].to
+			slices.Reverse(upper.steps[from:to])
+			lower.parts[g], upper.parts[g] = p.pack(&t.lower, lower.steps[from:to]), p.pack(&t.upper, upper.steps[from:to])
 		}
 	})
-	return w
+	return lower, upper
 }
 
 // solve multiplies x by the inverse. It calls before and after around the work on
 // each group, perhaps from several goroutines.
 func (w *sweep) solve(team *kernel.Team, x []float64, before, after func(group, lo, hi int)) {
 	s := w.schedule
-	visit := func(k int) {
-		g, part := s.groups[k], &w.parts[k]
-		before(k, g.lo, g.hi)
-		kernel.Substitute(x, w.steps[g.from:g.to], part.col, part.places, part.val)
-		after(k, g.lo, g.hi)
+	around := func(f func(group, lo, hi int)) func(int) {
+		return func(k int) { f(k, s.groups[k].lo, s.groups[k].hi) }
 	}
-	for k := range len(s.stages) - 1 {
+	prepare, finish := around(before), around(after)
+	substitute := func(k int) {
+		g, part := s.groups[k], &w.parts[k]
+		kernel.Substitute(x, w.steps[g.from:g.to], part.col, part.places, part.val)
+	}
+	for k := range s.stages {
 		if w.backward {
-			k = len(s.stages) - 2 - k
+			k = len(s.stages) - 1 - k
 		}
-		share(team, s.stages[k], s.stages[k+1], visit)
+		stage := s.stages[k]
+		if stage.wide {
+			share(team, stage.from, stage.to, func(g int) { prepare(g); substitute(g); finish(g) })
+			continue
+		}
+		inOrder := func(f func(int)) func(int) {
+			if w.backward {
+				return func(i int) { f(stage.to - 1 - i) }
+			}
+			return func(i int) { f(stage.from + i) }
+		}
+		team.Pipeline(stage.to-stage.from, inOrder(prepare), inOrder(substitute), inOrder(finish))
 	}
 }
 

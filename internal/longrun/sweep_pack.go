@@ -22,8 +22,8 @@ const seenBits = 9
 // values of a term mostly recur within its group and are stored once.
 type sweepPacker struct {
 	schedule *schedule
-	rates    *triangle
 	scale    []float64
+	rates    *triangle
 
 	packedGroup
 	// fetched takes a little of each row before any is packed. The rows lie far apart, and so the
@@ -34,9 +34,9 @@ type sweepPacker struct {
 	seen [1 << seenBits]int32
 }
 
-// pack sets the steps' Terms and returns their entries.
-func (p *sweepPacker) pack(steps []kernel.Step) packedGroup {
-	p.col, p.places, p.val = p.col[:0], p.places[:0], p.val[:0]
+// pack sets the steps' Terms and returns their entries in a triangle.
+func (p *sweepPacker) pack(rates *triangle, steps []kernel.Step) packedGroup {
+	p.rates, p.col, p.places, p.val = rates, p.col[:0], p.places[:0], p.val[:0]
 	for k := range steps {
 		step := &steps[k]
 		for _, i := range p.schedule.order[step.First:][:step.Rows] {

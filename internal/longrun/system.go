@@ -79,12 +79,19 @@ func (s *system) gains(of quantity, r []ball) []ball {
 	for _, b := range s.classes {
 		own := r
 		if !isEverything(b.states, len(r)) {
-			own = gather(r, b.states)
+			own = make([]ball, len(b.states))
+			s.run.team.Each(len(own), func(lo, hi int) {
+				for k, i := range b.states[lo:hi] {
+					own[lo+k] = r[i]
+				}
+			})
 		}
 		g := b.gain(of, own)
-		for _, i := range b.states {
-			x[i] = g
-		}
+		s.run.team.Each(len(b.states), func(lo, hi int) {
+			for _, i := range b.states[lo:hi] {
+				x[i] = g
+			}
+		})
 	}
 	return x
 }

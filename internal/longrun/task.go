@@ -110,11 +110,13 @@ func (t *task) support(x []float64) []bool {
 // balls returns x on the live states and zero elsewhere.
 func (t *task) balls(x []float64) []ball {
 	out := make([]ball, t.n)
-	for i, v := range x {
-		if t.live[i] {
-			out[i].hi = v
+	t.run.team.Each(len(x), func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			if t.live[i] {
+				out[i].hi = x[i]
+			}
 		}
-	}
+	})
 	return out
 }
 
