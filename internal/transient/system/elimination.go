@@ -18,7 +18,7 @@ const (
 	factorByWork, factorByFill, solveByFill, solveByState = 0.07, 12, 1.5, 25
 	// analysisShare is the least limit, for each entry of the operator, beside which the
 	// search for an order of elimination is cheap; tuned.
-	analysisShare = 1000
+	analysisShare = 2000
 	// factorMemory is the default limit on the factors, in bytes.
 	factorMemory = 1 << 30
 	// eliminationAccuracy is the usual relative error of a solve, in units of rounding.
