@@ -143,6 +143,35 @@ func TestProbesAndIntegrals(t *testing.T) {
 	}
 }
 
+// An error made at the time s spoils the integral of x for the time that is left, and no longer.
+func TestLifetimeBoundsTheIntegralForFewerProducts(t *testing.T) {
+	const span = 6.0
+	system := units(t, 11, 0.3, 1.5)
+	want := make([]float64, system.a.Dim())
+	nodes, weights := make([]float64, 16), make([]float64, 16)
+	for hi := span; hi > 1e-18; hi /= 4 {
+		quad.Legendre{}.FixedLocations(nodes, weights, hi/4, hi)
+		for k, s := range nodes {
+			floats.AddScaled(want, weights[k], system.at(s))
+		}
+	}
+	for _, tol := range []float64{1e-3, 1e-6, 1e-9} {
+		products := map[float64]int{}
+		for _, lifetime := range []float64{0, span, 2 * span} {
+			var e Engine
+			j := &judge{truncation: tol, rounding: 1e-12}
+			p := system.problem(span, j)
+			p.Lifetime, p.Integral = lifetime, make([]float64, len(want))
+			s, err := e.Advance(t.Context(), p)
+			require.NoError(t, err)
+			require.Equal(t, span, s.Length)
+			assert.LessOrEqual(t, floats.Distance(want, p.Integral, 1), span*(s.Truncation+s.Rounding))
+			products[lifetime] = j.products
+		}
+		assert.Less(t, products[span], products[0])
+	}
+}
+
 func TestAVetoLeavesAShorterSliceOrTheStart(t *testing.T) {
 	system := units(t, 8, 0.3, 2)
 	for longest, want := range map[float64]float64{6: 5, 1e-9: 0} {
