@@ -113,3 +113,24 @@ func TestAutoIsNeverFarBehindANamedMethod(t *testing.T) {
 		}
 	}
 }
+
+// A window's fastest states count for little where they are hardly ever occupied.
+func TestAReliablePoolCostsLittle(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct {
+		units         int
+		failure, time float64
+	}{{80, 1e-4, 80}, {422, 1e-5, 9}, {1000, 4e-6, 50}} {
+		down := make([]float64, c.units+1)
+		for i := range down {
+			down[i] = float64(i)
+		}
+		m := mission{q: testmat.Pool(c.units, c.failure), time: c.time}
+		m.problem.Rewards = []system.Reward{{Kind: system.Instant, Values: down}}
+		got, auto := m.solve(t, ^operator.Capability(0), step.Auto, 0)
+		_, krylov := m.solve(t, ^operator.Capability(0), step.Krylov, 0)
+		want := -float64(c.units) * c.failure / (1 + c.failure) * math.Expm1(-(1+c.failure)*c.time)
+		assert.InEpsilon(t, want, got.Value, 1e-8, "%+v", c)
+		assert.LessOrEqual(t, auto, 2*krylov, "%+v", c)
+	}
+}

@@ -70,7 +70,8 @@ func (c *chebyshev) Offer(f *Frame, r *Request) (Offer, bool) {
 	}
 	jumps := f.Rate * r.Span
 	work := walkReach(jumps, usualDepth)*(f.JumpCost()+0.3*f.Length) + lawCost*walkReach(jumps, walkDepth)*float64(len(r.Stops))
-	return Offer{Work: work, Rounding: leastHump * JumpRounding * jumps * f.Norm(f.X)}, work <= seriesRegret*leastSteps*f.ArnoldiCost(c.limits.Cycle())
+	rival := leastSteps * f.ArnoldiCost(c.limits.Cycle()) / luck(f, r, f.Activity())
+	return Offer{Work: work, Rounding: leastHump * JumpRounding * jumps * f.Norm(f.X)}, work <= seriesRegret*rival
 }
 
 func (c *chebyshev) Step(ctx context.Context, f *Frame, r *Request, controller Controller) (Result, error) {

@@ -15,9 +15,8 @@ const (
 	// regrowth is how much longer a step is tried once a longer one was rejected, since
 	// the frame is about to grow; tuned.
 	regrowth = 4
-	// A span of q·τ mean jumps usually takes leastSteps + stepsByRoot·√(q·τ) steps. On a
-	// window q is that of the states that hold the probability, which may make it up to
-	// windowLuck times fewer. All are tuned.
+	// A span of q·τ mean jumps usually takes stepsByRoot·√(q·τ) steps, and at least leastSteps. No more
+	// [luck] than windowLuck is counted on for the first of these. All are tuned.
 	leastSteps, stepsByRoot, windowLuck = 45, 2, 8
 	// A mode is slow if it decays slowMode times more slowly than the fastest state is left. Without
 	// one, a step on longTrail states or more ends after travelJumps mean jumps. All are tuned.
@@ -57,18 +56,11 @@ func (k *krylov) Reset(l Limits) {
 // Offer starts from a rule of thumb. Later it expects as much work again as it has done,
 // which keeps it within twice the cost of any method that then takes over.
 func (k *krylov) Offer(f *Frame, r *Request) (Offer, bool) {
-	steps, activity := stepsByRoot*math.Sqrt(f.Rate*r.Span), f.Activity()
-	if f.Projected {
-		lasting := activity
-		if r.Elapsed == 0 { // the start may be left at once
-			lasting = min(lasting, f.nextActivity())
-		}
-		steps /= min(math.Sqrt(2*f.Rate/lasting), windowLuck)
-	}
-	cost := f.ArnoldiCost(k.shape(f).Length)
-	usual := max(leastSteps, steps) * cost
+	activity := f.Activity()
+	cost, lucky := f.ArnoldiCost(k.shape(f).Length), luck(f, r, activity)
+	usual := max(leastSteps, stepsByRoot*math.Sqrt(f.Rate*r.Span)/min(lucky, windowLuck)) * cost
 	if f.Rate*f.Horizon > fewJumps { // it may do far better, and gets its chance
-		usual = min(usual, max(f.UniformizationCost(r.Span)/2, leastSteps*cost))
+		usual = min(usual, max(f.UniformizationCost(r.Span)/2, leastSteps/lucky*cost))
 	}
 	seen := max(k.spent, lagWeight*k.lag*f.Rate*f.JumpCost())
 	if k.pace > 0 {
@@ -80,6 +72,18 @@ func (k *krylov) Offer(f *Frame, r *Request) (Offer, bool) {
 		rounding = min(rounding, k.rounding/roundingDecline)
 	}
 	return Offer{Work: max(usual, seen), Rounding: rounding * r.Span}, true
+}
+
+// luck returns how many times fewer steps than usual Krylov may hope to take, since it sees only
+// the states of a window that hold the probability.
+func luck(f *Frame, r *Request, activity float64) float64 {
+	if !f.Projected {
+		return 1
+	}
+	if r.Elapsed == 0 { // the start may be left at once
+		activity = min(activity, f.nextActivity())
+	}
+	return math.Sqrt(2 * f.Rate / activity)
 }
 
 func (k *krylov) Step(ctx context.Context, f *Frame, r *Request, c Controller) (Result, error) {

@@ -192,7 +192,7 @@ func TestChebyshevStaysWithinItsErrors(t *testing.T) {
 		f := window(t, units.Generator(), units.Distribution(0), units.LastDown(), horizon)
 		r := request(0, horizon)
 		r.Integral = make([]float64, len(f.X))
-		result, err := take(t.Context(), t, stepper("chebyshev"), f, r, controller{})
+		result, err := stepper("chebyshev").Step(t.Context(), f, r, controller{})
 		require.NoError(t, err)
 		require.Equal(t, horizon, result.Length)
 		require.Less(t, result.Work, 9*math.Sqrt(f.Rate*horizon)*f.JumpCost())
