@@ -4291,13 +4291,14 @@ slice:
 	JS          scattered
 	SHRQ        $0x01, DI
 	JCC         pairs
-	MOVL        4(AX), R8
-	MOVL        (AX), R9
-	SHLQ        $0x06, R9
-	VMOVUPD     (CX)(R9*1), Y8
-	VMOVUPD     32(CX)(R9*1), Y9
-	VFMADD231PD (DX)(R8*8), Y8, Y0
-	VFMADD231PD 32(DX)(R8*8), Y9, Y1
+	MOVQ        (AX), R9
+	MOVL        R9, R8
+	SHRQ        $0x20, R9
+	SHLQ        $0x06, R8
+	VMOVUPD     (CX)(R8*1), Y8
+	VMOVUPD     32(CX)(R8*1), Y9
+	VFMADD231PD (DX)(R9*8), Y8, Y0
+	VFMADD231PD 32(DX)(R9*8), Y9, Y1
 	ADDQ        $0x08, AX
 
 pairs:
@@ -4305,20 +4306,22 @@ pairs:
 	JZ    pair_done
 
 pair:
-	MOVL        4(AX), R8
-	MOVL        (AX), R9
-	SHLQ        $0x06, R9
-	VMOVUPD     (CX)(R9*1), Y8
-	VMOVUPD     32(CX)(R9*1), Y9
-	VFMADD231PD (DX)(R8*8), Y8, Y0
-	VFMADD231PD 32(DX)(R8*8), Y9, Y1
-	MOVL        12(AX), R8
-	MOVL        8(AX), R9
-	SHLQ        $0x06, R9
-	VMOVUPD     (CX)(R9*1), Y8
-	VMOVUPD     32(CX)(R9*1), Y9
-	VFMADD231PD (DX)(R8*8), Y8, Y0
-	VFMADD231PD 32(DX)(R8*8), Y9, Y1
+	MOVQ        (AX), R9
+	MOVL        R9, R8
+	SHRQ        $0x20, R9
+	SHLQ        $0x06, R8
+	VMOVUPD     (CX)(R8*1), Y8
+	VMOVUPD     32(CX)(R8*1), Y9
+	VFMADD231PD (DX)(R9*8), Y8, Y0
+	VFMADD231PD 32(DX)(R9*8), Y9, Y1
+	MOVQ        8(AX), R9
+	MOVL        R9, R8
+	SHRQ        $0x20, R9
+	SHLQ        $0x06, R8
+	VMOVUPD     (CX)(R8*1), Y8
+	VMOVUPD     32(CX)(R8*1), Y9
+	VFMADD231PD (DX)(R9*8), Y8, Y0
+	VFMADD231PD 32(DX)(R9*8), Y9, Y1
 	ADDQ        $0x10, AX
 	DECQ        DI
 	JNZ         pair
@@ -4413,19 +4416,20 @@ slice:
 	JS          scattered
 	SHRQ        $0x01, R11
 	JCC         pairs
-	MOVL        4(AX), R12
-	MOVL        (AX), R13
-	SHLQ        $0x06, R13
-	VMOVUPD     (CX)(R13*1), Y8
-	VMOVUPD     32(CX)(R13*1), Y9
-	VFMADD231PD (DX)(R12*8), Y8, Y0
-	VFMADD231PD 32(DX)(R12*8), Y9, Y1
-	VFMADD231PD (DI)(R12*8), Y8, Y2
-	VFMADD231PD 32(DI)(R12*8), Y9, Y3
-	VFMADD231PD (R8)(R12*8), Y8, Y4
-	VFMADD231PD 32(R8)(R12*8), Y9, Y5
-	VFMADD231PD (R9)(R12*8), Y8, Y6
-	VFMADD231PD 32(R9)(R12*8), Y9, Y7
+	MOVQ        (AX), R13
+	MOVL        R13, R12
+	SHRQ        $0x20, R13
+	SHLQ        $0x06, R12
+	VMOVUPD     (CX)(R12*1), Y8
+	VMOVUPD     32(CX)(R12*1), Y9
+	VFMADD231PD (DX)(R13*8), Y8, Y0
+	VFMADD231PD 32(DX)(R13*8), Y9, Y1
+	VFMADD231PD (DI)(R13*8), Y8, Y2
+	VFMADD231PD 32(DI)(R13*8), Y9, Y3
+	VFMADD231PD (R8)(R13*8), Y8, Y4
+	VFMADD231PD 32(R8)(R13*8), Y9, Y5
+	VFMADD231PD (R9)(R13*8), Y8, Y6
+	VFMADD231PD 32(R9)(R13*8), Y9, Y7
 	ADDQ        $0x08, AX
 
 pairs:
@@ -4433,32 +4437,34 @@ pairs:
 	JZ    pair_done
 
 pair:
-	MOVL        4(AX), R12
-	MOVL        (AX), R13
-	SHLQ        $0x06, R13
-	VMOVUPD     (CX)(R13*1), Y8
-	VMOVUPD     32(CX)(R13*1), Y9
-	VFMADD231PD (DX)(R12*8), Y8, Y0
-	VFMADD231PD 32(DX)(R12*8), Y9, Y1
-	VFMADD231PD (DI)(R12*8), Y8, Y2
-	VFMADD231PD 32(DI)(R12*8), Y9, Y3
-	VFMADD231PD (R8)(R12*8), Y8, Y4
-	VFMADD231PD 32(R8)(R12*8), Y9, Y5
-	VFMADD231PD (R9)(R12*8), Y8, Y6
-	VFMADD231PD 32(R9)(R12*8), Y9, Y7
-	MOVL        12(AX), R12
-	MOVL        8(AX), R13
-	SHLQ        $0x06, R13
-	VMOVUPD     (CX)(R13*1), Y8
-	VMOVUPD     32(CX)(R13*1), Y9
-	VFMADD231PD (DX)(R12*8), Y8, Y0
-	VFMADD231PD 32(DX)(R12*8), Y9, Y1
-	VFMADD231PD (DI)(R12*8), Y8, Y2
-	VFMADD231PD 32(DI)(R12*8), Y9, Y3
-	VFMADD231PD (R8)(R12*8), Y8, Y4
-	VFMADD231PD 32(R8)(R12*8), Y9, Y5
-	VFMADD231PD (R9)(R12*8), Y8, Y6
-	VFMADD231PD 32(R9)(R12*8), Y9, Y7
+	MOVQ        (AX), R13
+	MOVL        R13, R12
+	SHRQ        $0x20, R13
+	SHLQ        $0x06, R12
+	VMOVUPD     (CX)(R12*1), Y8
+	VMOVUPD     32(CX)(R12*1), Y9
+	VFMADD231PD (DX)(R13*8), Y8, Y0
+	VFMADD231PD 32(DX)(R13*8), Y9, Y1
+	VFMADD231PD (DI)(R13*8), Y8, Y2
+	VFMADD231PD 32(DI)(R13*8), Y9, Y3
+	VFMADD231PD (R8)(R13*8), Y8, Y4
+	VFMADD231PD 32(R8)(R13*8), Y9, Y5
+	VFMADD231PD (R9)(R13*8), Y8, Y6
+	VFMADD231PD 32(R9)(R13*8), Y9, Y7
+	MOVQ        8(AX), R13
+	MOVL        R13, R12
+	SHRQ        $0x20, R13
+	SHLQ        $0x06, R12
+	VMOVUPD     (CX)(R12*1), Y8
+	VMOVUPD     32(CX)(R12*1), Y9
+	VFMADD231PD (DX)(R13*8), Y8, Y0
+	VFMADD231PD 32(DX)(R13*8), Y9, Y1
+	VFMADD231PD (DI)(R13*8), Y8, Y2
+	VFMADD231PD 32(DI)(R13*8), Y9, Y3
+	VFMADD231PD (R8)(R13*8), Y8, Y4
+	VFMADD231PD 32(R8)(R13*8), Y9, Y5
+	VFMADD231PD (R9)(R13*8), Y8, Y6
+	VFMADD231PD 32(R9)(R13*8), Y9, Y7
 	ADDQ        $0x10, AX
 	DECQ        R11
 	JNZ         pair
@@ -9650,11 +9656,12 @@ slice:
 	JS          scattered
 	SHRQ        $0x01, DI
 	JCC         pairs
-	MOVL        4(AX), R8
-	MOVL        (AX), R9
-	SHLQ        $0x06, R9
-	VMOVUPD     (CX)(R9*1), Z8
-	VFMADD231PD (DX)(R8*8), Z8, Z0
+	MOVQ        (AX), R9
+	MOVL        R9, R8
+	SHRQ        $0x20, R9
+	SHLQ        $0x06, R8
+	VMOVUPD     (CX)(R8*1), Z8
+	VFMADD231PD (DX)(R9*8), Z8, Z0
 	ADDQ        $0x08, AX
 
 pairs:
@@ -9662,16 +9669,18 @@ pairs:
 	JZ    pair_done
 
 pair:
-	MOVL        4(AX), R8
-	MOVL        (AX), R9
-	SHLQ        $0x06, R9
-	VMOVUPD     (CX)(R9*1), Z8
-	VFMADD231PD (DX)(R8*8), Z8, Z0
-	MOVL        12(AX), R8
-	MOVL        8(AX), R9
-	SHLQ        $0x06, R9
-	VMOVUPD     (CX)(R9*1), Z8
-	VFMADD231PD (DX)(R8*8), Z8, Z0
+	MOVQ        (AX), R9
+	MOVL        R9, R8
+	SHRQ        $0x20, R9
+	SHLQ        $0x06, R8
+	VMOVUPD     (CX)(R8*1), Z8
+	VFMADD231PD (DX)(R9*8), Z8, Z0
+	MOVQ        8(AX), R9
+	MOVL        R9, R8
+	SHRQ        $0x20, R9
+	SHLQ        $0x06, R8
+	VMOVUPD     (CX)(R8*1), Z8
+	VFMADD231PD (DX)(R9*8), Z8, Z0
 	ADDQ        $0x10, AX
 	DECQ        DI
 	JNZ         pair
@@ -9761,14 +9770,15 @@ slice:
 	JS          scattered
 	SHRQ        $0x01, R11
 	JCC         pairs
-	MOVL        4(AX), R12
-	MOVL        (AX), R13
-	SHLQ        $0x06, R13
-	VMOVUPD     (CX)(R13*1), Z8
-	VFMADD231PD (DX)(R12*8), Z8, Z0
-	VFMADD231PD (DI)(R12*8), Z8, Z1
-	VFMADD231PD (R8)(R12*8), Z8, Z2
-	VFMADD231PD (R9)(R12*8), Z8, Z3
+	MOVQ        (AX), R13
+	MOVL        R13, R12
+	SHRQ        $0x20, R13
+	SHLQ        $0x06, R12
+	VMOVUPD     (CX)(R12*1), Z8
+	VFMADD231PD (DX)(R13*8), Z8, Z0
+	VFMADD231PD (DI)(R13*8), Z8, Z1
+	VFMADD231PD (R8)(R13*8), Z8, Z2
+	VFMADD231PD (R9)(R13*8), Z8, Z3
 	ADDQ        $0x08, AX
 
 pairs:
@@ -9776,22 +9786,24 @@ pairs:
 	JZ    pair_done
 
 pair:
-	MOVL        4(AX), R12
-	MOVL        (AX), R13
-	SHLQ        $0x06, R13
-	VMOVUPD     (CX)(R13*1), Z8
-	VFMADD231PD (DX)(R12*8), Z8, Z0
-	VFMADD231PD (DI)(R12*8), Z8, Z1
-	VFMADD231PD (R8)(R12*8), Z8, Z2
-	VFMADD231PD (R9)(R12*8), Z8, Z3
-	MOVL        12(AX), R12
-	MOVL        8(AX), R13
-	SHLQ        $0x06, R13
-	VMOVUPD     (CX)(R13*1), Z8
-	VFMADD231PD (DX)(R12*8), Z8, Z0
-	VFMADD231PD (DI)(R12*8), Z8, Z1
-	VFMADD231PD (R8)(R12*8), Z8, Z2
-	VFMADD231PD (R9)(R12*8), Z8, Z3
+	MOVQ        (AX), R13
+	MOVL        R13, R12
+	SHRQ        $0x20, R13
+	SHLQ        $0x06, R12
+	VMOVUPD     (CX)(R12*1), Z8
+	VFMADD231PD (DX)(R13*8), Z8, Z0
+	VFMADD231PD (DI)(R13*8), Z8, Z1
+	VFMADD231PD (R8)(R13*8), Z8, Z2
+	VFMADD231PD (R9)(R13*8), Z8, Z3
+	MOVQ        8(AX), R13
+	MOVL        R13, R12
+	SHRQ        $0x20, R13
+	SHLQ        $0x06, R12
+	VMOVUPD     (CX)(R12*1), Z8
+	VFMADD231PD (DX)(R13*8), Z8, Z0
+	VFMADD231PD (DI)(R13*8), Z8, Z1
+	VFMADD231PD (R8)(R13*8), Z8, Z2
+	VFMADD231PD (R9)(R13*8), Z8, Z3
 	ADDQ        $0x10, AX
 	DECQ        R11
 	JNZ         pair

@@ -23,10 +23,8 @@ type sliceProduct struct {
 // vectors returns the number of registers that hold a slice.
 func (s sliceProduct) vectors() int { return sliceRows / int(s.width) }
 
-// term adds the values that code[at] names times what operand returns.
-func (s sliceProduct) term(at int, operand func(x reg.Register, v int) Op) {
-	k := GP64()
-	MOVL(Mem{Base: s.code, Disp: 4 * at}, k.As32())
+// term adds values[k] times what operand returns, and spoils k.
+func (s sliceProduct) term(k reg.Register, operand func(x reg.Register, v int) Op) {
 	SHLQ(U8(6), k)
 	for v := range s.vectors() {
 		s.move(Mem{Base: s.values, Index: k, Scale: 1, Disp: v * s.bytes()}, s.vec(valueRegister+v))
@@ -38,10 +36,13 @@ func (s sliceProduct) term(at int, operand func(x reg.Register, v int) Op) {
 	}
 }
 
+// diagonal reads both words of the term at once, since loads are what bounds the product.
 func (s sliceProduct) diagonal(at int) {
-	column := GP64()
-	MOVL(Mem{Base: s.code, Disp: 4 * (at + 1)}, column.As32())
-	s.term(at, func(x reg.Register, v int) Op { return element(x, column).Offset(v * s.bytes()) })
+	k, column := GP64(), GP64()
+	MOVQ(Mem{Base: s.code, Disp: 4 * at}, column)
+	MOVL(column.As32(), k.As32())
+	SHRQ(U8(32), column)
+	s.term(k, func(x reg.Register, v int) Op { return element(x, column).Offset(v * s.bytes()) })
 }
 
 // slice leaves the sums in their registers, and code at the next slice.
@@ -68,7 +69,9 @@ func (s sliceProduct) slice() {
 	JMP(LabelRef("store"))
 
 	Label("scattered")
-	s.term(0, func(x reg.Register, v int) Op {
+	k := GP64()
+	MOVL(Mem{Base: s.code}, k.As32())
+	s.term(k, func(x reg.Register, v int) Op {
 		s.gather(x, Mem{Base: s.code, Disp: 4 + 4*v*int(s.width)}, operandRegister)
 		return s.vec(operandRegister)
 	})
