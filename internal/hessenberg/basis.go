@@ -82,6 +82,14 @@ func (d *Decomposition) InfNorms(dst []float64) {
 	d.group.MaxAll(dst)
 }
 
+// MeasureProduct returns the norms of A·x, over all ranks. It overwrites vector 0, so only Restart
+// or Start may follow.
+func (d *Decomposition) MeasureProduct(x []float64) kernel.Norms {
+	d.op.Apply(d.vector(0), x)
+	own := kernel.Measure(d.vector(0))
+	return kernel.Norms{SumSquares: d.group.Sum(own.SumSquares), SumAbs: d.group.Sum(own.SumAbs), MaxAbs: d.group.Max(own.MaxAbs)}
+}
+
 func (d *Decomposition) mustFit(long, short []float64) {
 	if len(long) != d.n || len(short) > d.steps+1 {
 		panic("arnoldi: slice of the wrong length")

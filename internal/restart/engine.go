@@ -128,6 +128,9 @@ func (e *Engine) Finish(ctx context.Context) (Slice, error) {
 			if e.settle(); e.over() {
 				return e.conclude(), nil
 			}
+			if settled, err := e.hasSettled(); settled || err != nil {
+				return e.conclude(), err
+			}
 			e.basis.Restart()
 			skew = e.affordableSkew()
 		} else {

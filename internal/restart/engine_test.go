@@ -92,7 +92,7 @@ func TestBlocksAreTakenOnlyWhereRoundingHasRoom(t *testing.T) {
 func TestASpoiltCycleIsTakenAgain(t *testing.T) {
 	var e Engine
 	system, j := units(t, 11, 1e-3, 2), &judge{truncation: 1e-9, rounding: 1}
-	p := system.problem(30, j)
+	p := system.problem(5, j)
 	p.Activity = 0
 	_, _, err := e.Begin(t.Context(), p)
 	require.NoError(t, err)
@@ -103,6 +103,25 @@ func TestASpoiltCycleIsTakenAgain(t *testing.T) {
 	assert.EqualValues(t, pessimism, e.optimism)
 	assert.Equal(t, p.Span, s.Length)
 	assert.LessOrEqual(t, system.distance(p.X, s.Length), s.Truncation+s.Rounding)
+}
+
+// The slowest unit is at rest by t = 20, so the time after that should cost little.
+func TestASliceEndsOnceItHasSettled(t *testing.T) {
+	system := units(t, 11, 0.1, 2)
+	products := func(span float64) int {
+		var e Engine
+		j := &judge{truncation: 1e-8, rounding: 1e-8}
+		p, claimed := system.problem(span, j), 0.0
+		for p.Span > 0 {
+			s, err := e.Advance(t.Context(), p)
+			require.NoError(t, err)
+			require.Positive(t, s.Length)
+			p.Span, p.Hint, claimed = p.Span-s.Length, s.Hint, claimed+s.Truncation+s.Rounding
+		}
+		require.LessOrEqual(t, system.distance(p.X, span), claimed)
+		return j.products
+	}
+	assert.Less(t, products(300), 2*products(20))
 }
 
 func TestProbesAndIntegrals(t *testing.T) {

@@ -200,8 +200,8 @@ func (d *Driver) Report() policy.Report {
 	r := policy.Report{
 		Horizon: d.horizon(), Level: d.controller.level(d.controller.expected, d.horizon()),
 		Work: d.methods.work, Needed: d.methods.needed, Subtracted: d.methods.subtracted(),
-		Inverted: d.methods.main() == step.ShiftInvert,
-		Rate:     f.Rate, ArnoldiCost: f.ArnoldiCost(d.plan.Cycle()), JumpCost: f.JumpCost(), DenseCost: math.Inf(1),
+		Inverted: d.methods.main() == step.ShiftInvert, ShiftedCost: d.methods.offered(step.ShiftInvert),
+		Rate: f.Rate, ArnoldiCost: f.ArnoldiCost(d.plan.Cycle()), JumpCost: f.JumpCost(), DenseCost: math.Inf(1),
 	}
 	if d.now >= d.horizon() {
 		r.Needed = 0

@@ -64,6 +64,7 @@ func (d *Driver) learn() policy.Window {
 	f := &d.fits
 	return f.window.After(policy.Taken{
 		Outcome: d.system.Outcome(), Length: d.now - f.time, Rate: d.system.Frame().Rate, Products: d.counter.Products - f.products,
+		Drift: d.system.Drift(),
 	})
 }
 

@@ -27,6 +27,7 @@ func (m *methods) reset(plan policy.Plan) {
 		m.steppers = step.All()
 	}
 	m.covered, m.last, m.nominal, m.work, m.needed = buffer.Zeros(m.covered, len(m.steppers)), -1, plan.Nominal(), 0, 0
+	m.offers = m.offers[:0]
 	for _, s := range m.steppers {
 		s.Reset(plan.Limits)
 	}
@@ -59,6 +60,14 @@ func (m *methods) chosen() step.Stepper { return m.steppers[m.last] }
 
 // offer returns the offer of the stepper chosen last.
 func (m *methods) offer() policy.Offer { return m.offers[slices.Index(m.offering, m.last)] }
+
+// offered returns the work that a method asked at the last choice, or 0 if it made no offer.
+func (m *methods) offered(method step.Method) float64 {
+	if i := slices.IndexFunc(m.offers, func(o policy.Offer) bool { return o.OK && o.Method == method }); i >= 0 {
+		return m.offers[i].Work
+	}
+	return 0
+}
 
 // credit notes a step for the stepper chosen last.
 func (m *methods) credit(result step.Result) {

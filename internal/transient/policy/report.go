@@ -14,6 +14,8 @@ type Report struct {
 	// Rate is the greatest exit rate on the last frame, and the costs are those on it: of an
 	// Arnoldi step, of a jump of uniformization, and of squaring over the horizon or +Inf.
 	Rate, ArnoldiCost, JumpCost, DenseCost float64
+	// ShiftedCost is the last offer of shifted solves, or 0 if there was none.
+	ShiftedCost float64
 }
 
 // drift returns the rounding, relative to x, that the solve's methods make over a time t at least.

@@ -93,6 +93,9 @@ func (s Strategy) estimate(p Plan, f Facts, plain Report, level float64) float64
 	case ScaledByReward:
 		return float64(f.Rewards) * scaled
 	case ScaledByStart:
+		if !plain.Inverted && !drifts(p, f, plain) { // it needs the factors that the plain solve found too dear
+			return max(scaled, plain.ShiftedCost)
+		}
 		return scaled
 	case SubtractionFree:
 		if jumps := plain.Rate * f.Horizon; jumps*step.JumpRounding < p.Tol {

@@ -32,6 +32,9 @@ const (
 	// stiffTurnover takes the place of settledTurnover after a stiff step, where a fit costs
 	// as many products again.
 	stiffTurnover = 0.25
+	// Whatever its turnover, a stiff step has come to rest if as long again would change x by less
+	// than restingDrift times the leak that is allowed.
+	restingDrift = 1000
 )
 
 // Window is what the steps so far have taught about fitting a window. The zero value is that
@@ -46,9 +49,9 @@ type Window struct {
 // Taken describes a step on a window. Its Length is 0 if it was rejected.
 type Taken struct {
 	system.Outcome
-	// Rate is the window's greatest exit rate.
-	Length, Rate float64
-	Products     int
+	// Rate is the window's greatest exit rate, and Drift the rate at which x changes at the end.
+	Length, Rate, Drift float64
+	Products            int
 }
 
 // After returns what is known after a step.
@@ -74,6 +77,9 @@ func (w Window) After(t Taken) Window {
 	// length τ, and the step's products are as τ + c. The cost of a unit of time is least at √(c/a).
 	products := float64(max(t.Products, 1))
 	stiffness := t.Rate * t.Length / products / stiffJumpsPerProduct
+	if stiffness > 1 && t.Drift*t.Length < restingDrift*t.Allowed {
+		t.Turnover, t.Idle = 0, 0 // what is left takes few products, unless a fit disturbs x
+	}
 	growth := max(math.Sqrt(stepOverhead/(products*t.Turnover)), 0.5) * max(stiffness, 1)
 	lean := t.Idle*products <= fitProducts || stiffness > 1
 	settled := t.Turnover < settledTurnover || stiffness > 1 && t.Turnover < stiffTurnover

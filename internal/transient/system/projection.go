@@ -197,6 +197,16 @@ func (w *projection) census(x []float64, noise float64) (turnover, idle float64)
 	return float64(fresh) / float64(max(all, 1)), 1 - float64(all)/float64(max(w.inner, smallWindow))
 }
 
+// drift returns ‖A·x‖₁ on the retained states.
+func (w *projection) drift(x []float64) (sum float64) {
+	w.search.change = buffer.Resize(w.search.change, len(x))
+	w.op.Apply(w.search.change, x)
+	for at := 0; at < len(x); at += len(w.states) {
+		sum += kernel.Measure(w.search.change[at+1 : at+w.inner]).SumAbs
+	}
+	return sum
+}
+
 // keep begins another step from x on the same window.
 func (w *projection) keep(x []float64) {
 	w.outcome, w.old = Outcome{Margin: w.outcome.Margin}, append(w.old[:0], x[len(x)-len(w.states):]...)

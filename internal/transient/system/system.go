@@ -140,6 +140,9 @@ func (s *System) Keep() { s.projection.keep(s.frame.X) }
 // Outcome returns what became of the window since the last fit.
 func (s *System) Outcome() Outcome { return s.projection.outcome }
 
+// Drift returns the norm of the rate at which x changes on the states of the window.
+func (s *System) Drift() float64 { return s.projection.drift(s.frame.X) }
+
 // Unproject moves x from the window to the whole chain.
 func (s *System) Unproject() error {
 	s.frame.X, s.frame.Op, s.frame.Exit, s.projected = s.projection.scatter(s.frame.X), nil, nil, false
