@@ -80,6 +80,7 @@ func Price(p Plan, o Offer, at Progress) float64 {
 		return math.Inf(1)
 	case !o.Subtracts && o.Rounding > max(p.Tol, tightest) && (p.Method == step.Auto || p.AbsTol == 0):
 		return math.Inf(1)
+	case at.Rounding > forecastMargin*at.Level && (p.Provisional || o.Rounding < at.Rounding): // no other method can undo that
 	case hopeless(p, o, at) && (p.Provisional || p.Scouting):
 		return restartPenalty * (o.Work + at.Work)
 	case hopeless(p, o, at):
