@@ -128,8 +128,10 @@ func (e *Engine) Finish(ctx context.Context) (Slice, error) {
 			if e.settle(); e.over() {
 				return e.conclude(), nil
 			}
-			if settled, err := e.hasSettled(); settled || err != nil {
-				return e.conclude(), err
+			if settled, err := e.hasSettled(); err != nil {
+				return Slice{}, err
+			} else if settled {
+				return e.conclude(), nil
 			}
 			e.basis.Restart()
 			skew = e.affordableSkew()

@@ -13,10 +13,8 @@ const (
 )
 
 // hasSettled reports whether a new slice from the candidate that has just converged is likely to be
-// cheaper than the rest of the longest.
-//
-// The drift ‖A·x‖ is taken to go on falling exponentially, and the work
-// to grow as the root of a slice's length.
+// cheaper than the rest of the longest. The drift ‖A·x‖ is taken to go on falling exponentially, and
+// the work to grow as the root of a slice's length.
 func (e *Engine) hasSettled() (bool, error) {
 	c := e.best
 	if c == nil || c.cycles != len(e.cycles) || c.cycles < settlingCycles {
@@ -25,7 +23,8 @@ func (e *Engine) hasSettled() (bool, error) {
 	tau, end := e.aim()
 	allowed, _ := e.p.Judge.Allowance(tau, end)
 	first, rest := &e.cycles[0], tau-c.rule.tau
-	before := rest * e.beta * (math.Abs(first.At(0, 0))*first.norms[0] + first.At(1, 0)*first.norms[1])
+	// These bound how far x would move in the rest of the slice. Beyond ‖x‖ that tells only of fast modes.
+	before := e.beta * min(rest*(math.Abs(first.At(0, 0))*first.norms[0]+first.At(1, 0)*first.norms[1]), first.norms[0])
 	now := rest * e.drift(c.x)
 	gone, left := math.Log(before/now), math.Log(now/allowed)
 	settled := left < gone*min(math.Sqrt(tau/c.rule.tau)-1, mostWayLeft) && !(e.truncation(tau, now) <= now)
