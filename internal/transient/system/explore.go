@@ -164,8 +164,11 @@ func (w *projection) promising(sure float64) bool {
 	if !s.need.Tentative || w.task.Model.Dim() < s.need.MaxStates {
 		return true
 	}
-	room := len(s.order) + s.need.MaxStates/tentativeShare
-	return w.follow(math.Sqrt(sure), room) && len(s.order) < room
+	limit := s.need.MaxStates
+	s.need.MaxStates = min(len(s.nodes)+limit/tentativeShare, limit)
+	fits := w.follow(math.Sqrt(sure), math.MaxInt)
+	s.need.MaxStates = limit
+	return fits
 }
 
 // room returns the most and the least states for the next window, if so many hold probability.
