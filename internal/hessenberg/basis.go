@@ -47,8 +47,8 @@ func (d *Decomposition) Read(r *Reading) {
 	}
 	sums := d.reserve(len(r.W) * width * (d.team.ChunkSize(d.n) / piece))[:len(r.W)*width]
 	clear(d.partial)
-	d.team.Start(d.threads, d.n)
-	defer d.team.Stop()
+	d.Hold()
+	defer d.Release()
 	d.team.Run(d.n, p)
 	clear(p.dst)
 	clear(p.w)

@@ -64,6 +64,7 @@ type Decomposition struct {
 	blocks   blocks
 
 	team    kernel.Team
+	holds   int       // on the team
 	partial []float64 // sums by chunk
 	sums    []float64
 	coef    []float64
@@ -151,6 +152,21 @@ func rescale(x []float64, largest float64) int {
 	return e
 }
 
+// Hold starts the helper goroutines, and keeps them until the matching Release. Calls between the
+// two then need not wait for a thread to wake.
+func (d *Decomposition) Hold() {
+	if d.holds++; d.holds == 1 {
+		d.team.Start(d.threads, d.n)
+	}
+}
+
+// Release undoes Hold.
+func (d *Decomposition) Release() {
+	if d.holds--; d.holds == 0 {
+		d.team.Stop()
+	}
+}
+
 func (d *Decomposition) vector(j int) []float64 { return d.basis[j*d.stride:][:d.n] }
 
 // Extend makes products until the basis is full, the space is invariant, or stop,
@@ -161,8 +177,8 @@ func (d *Decomposition) vector(j int) []float64 { return d.basis[j*d.stride:][:d
 // that proves too long is cut, and Len then falls.
 func (d *Decomposition) Extend(ctx context.Context, maxSkew float64, stop func() bool) error {
 	d.blocks.limit = min(maxSkew, mostSkew)
-	d.team.Start(d.threads, d.n)
-	defer d.team.Stop()
+	d.Hold()
+	defer d.Release()
 	for !d.invariant && d.steps < d.length {
 		if err := d.step(ctx, d.wantsShortStep()); err != nil {
 			return err
@@ -195,8 +211,8 @@ func (d *Decomposition) Rewind() {
 // Deflect adds c to the last column of H, which moves its eigenvalues, and changes
 // h and v to keep the identity. The decomposition can then only be restarted.
 func (d *Decomposition) Deflect(c []float64) {
-	d.team.Start(d.threads, d.n)
-	defer d.team.Stop()
+	d.Hold()
+	defer d.Release()
 	d.steps--
 	h, scale := d.Column(d.steps)[d.steps+1], d.scale[d.steps+1]
 	coef := d.coef[:d.steps+1]

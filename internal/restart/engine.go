@@ -122,6 +122,8 @@ func (e *Engine) Finish(ctx context.Context) (Slice, error) {
 		e.candidates[0].end = end
 		return Slice{Length: p.Span, End: end, Hint: p.Hint}, nil
 	}
+	e.basis.Hold()
+	defer e.basis.Release()
 	for {
 		skew := float64(hessenberg.Orthonormal)
 		if e.distribute() {
