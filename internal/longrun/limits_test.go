@@ -65,11 +65,15 @@ func TestProductLimit(t *testing.T) {
 func TestSettings(t *testing.T) {
 	m := testmat.Tandem(31)
 	p := problem(testmat.Only(m.Q, operator.HasDiagonal), nil)
-	usual := must(Value(t.Context(), &p, Limit, m.Reward))
 	t.Run("a loose tolerance saves products", func(t *testing.T) {
-		loose := p
-		loose.Tol = 1e-2
-		require.Less(t, must(Value(t.Context(), &loose, Limit, m.Reward)).Products, usual.Products)
+		// Not on the tandem, whose digits all come at once, at a count that depends on rounding.
+		cluster := testmat.Cluster(8)
+		products := func(tol float64) int {
+			p := problem(testmat.Only(cluster.Q, operator.HasDiagonal), nil)
+			p.Tol = tol
+			return must(Value(t.Context(), &p, Limit, cluster.Reward)).Products
+		}
+		require.Less(t, 2*products(1e-2), products(1e-10))
 	})
 	t.Run("little memory", func(t *testing.T) {
 		small := problem(m.Q, nil)
