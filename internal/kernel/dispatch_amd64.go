@@ -6,6 +6,7 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/cpu"
+	"gonum.org/v1/gonum/floats"
 )
 
 func detect() instructionSet {
@@ -165,6 +166,28 @@ func abs(dst, x []float64) {
 		absAVX2(head(dst), len(dst), head(x))
 	default:
 		absGo(dst, x)
+	}
+}
+
+func multiply(dst, x, y []float64) {
+	switch active {
+	case avx512:
+		multiplyAVX512(head(dst), len(dst), head(x), head(y))
+	case avx2:
+		multiplyAVX2(head(dst), len(dst), head(x), head(y))
+	default:
+		floats.MulTo(dst, x, y)
+	}
+}
+
+func divide(dst, x, y []float64) {
+	switch active {
+	case avx512:
+		divideAVX512(head(dst), len(dst), head(x), head(y))
+	case avx2:
+		divideAVX2(head(dst), len(dst), head(x), head(y))
+	default:
+		floats.DivTo(dst, x, y)
 	}
 }
 

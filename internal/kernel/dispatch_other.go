@@ -2,6 +2,8 @@
 
 package kernel
 
+import "gonum.org/v1/gonum/floats"
+
 func detect() instructionSet { return portable }
 
 func dots(out, basis []float64, stride int, x []float64) {
@@ -49,6 +51,10 @@ func gram(out, basis []float64, stride, n, first, count int) {
 }
 
 func abs(dst, x []float64) { absGo(dst, x) }
+
+func multiply(dst, x, y []float64) { floats.MulTo(dst, x, y) }
+
+func divide(dst, x, y []float64) { floats.DivTo(dst, x, y) }
 
 func reflect(h []float64, stride int, r Reflection, left, right, top, bottom int) {
 	reflectGo(h, stride, r, left, right, top, bottom)

@@ -20,6 +20,12 @@ func bandAVX2(dst *float64, n int, a *float64, step int, count int, x *float64)
 func absAVX2(dst *float64, n int, x *float64)
 
 //go:noescape
+func multiplyAVX2(dst *float64, n int, x *float64, y *float64)
+
+//go:noescape
+func divideAVX2(dst *float64, n int, x *float64, y *float64)
+
+//go:noescape
 func addProductAVX2(c *float64, cStride int, a *float64, b *float64, stride int, depth int, n int)
 
 //go:noescape
@@ -60,6 +66,12 @@ func bandAVX512(dst *float64, n int, a *float64, step int, count int, x *float64
 
 //go:noescape
 func absAVX512(dst *float64, n int, x *float64)
+
+//go:noescape
+func multiplyAVX512(dst *float64, n int, x *float64, y *float64)
+
+//go:noescape
+func divideAVX512(dst *float64, n int, x *float64, y *float64)
 
 //go:noescape
 func addProductAVX512(c *float64, cStride int, a *float64, b *float64, stride int, depth int, n int)

@@ -2416,6 +2416,118 @@ below2:
 	VZEROUPPER
 	RET
 
+// func multiplyAVX2(dst *float64, n int, x *float64, y *float64)
+// Requires: AVX
+TEXT ·multiplyAVX2(SB), NOSPLIT, $0-32
+	MOVQ    n+8(FP), AX
+	MOVQ    AX, CX
+	ANDQ    $0x03, CX
+	NEGQ    CX
+	LEAQ    tailMasks<>+0(SB), DX
+	VMOVUPD 32(DX)(CX*8), Y15
+	MOVQ    dst+0(FP), CX
+	MOVQ    x+16(FP), DX
+	MOVQ    y+24(FP), BX
+	XORL    SI, SI
+	LEAQ    -8(AX), DI
+	CMPQ    SI, DI
+	JG      scan_unrolled_done
+
+scan_unrolled:
+	VMOVUPD (DX)(SI*8), Y0
+	VMOVUPD (BX)(SI*8), Y1
+	VMULPD  Y1, Y0, Y0
+	VMOVUPD Y0, (CX)(SI*8)
+	VMOVUPD 32(DX)(SI*8), Y2
+	VMOVUPD 32(BX)(SI*8), Y3
+	VMULPD  Y3, Y2, Y2
+	VMOVUPD Y2, 32(CX)(SI*8)
+	ADDQ    $0x00000008, SI
+	CMPQ    SI, DI
+	JLE     scan_unrolled
+
+scan_unrolled_done:
+	LEAQ -4(AX), DI
+	CMPQ SI, DI
+	JG   scan_single_done
+
+scan_single:
+	VMOVUPD (DX)(SI*8), Y0
+	VMOVUPD (BX)(SI*8), Y1
+	VMULPD  Y1, Y0, Y0
+	VMOVUPD Y0, (CX)(SI*8)
+	ADDQ    $0x00000004, SI
+	CMPQ    SI, DI
+	JLE     scan_single
+
+scan_single_done:
+	CMPQ       SI, AX
+	JE         scan_done
+	VMASKMOVPD (DX)(SI*8), Y15, Y0
+	VMASKMOVPD (BX)(SI*8), Y15, Y1
+	VMULPD     Y1, Y0, Y0
+	VMASKMOVPD Y0, Y15, (CX)(SI*8)
+
+scan_done:
+	VZEROUPPER
+	RET
+
+// func divideAVX2(dst *float64, n int, x *float64, y *float64)
+// Requires: AVX
+TEXT ·divideAVX2(SB), NOSPLIT, $0-32
+	MOVQ    n+8(FP), AX
+	MOVQ    AX, CX
+	ANDQ    $0x03, CX
+	NEGQ    CX
+	LEAQ    tailMasks<>+0(SB), DX
+	VMOVUPD 32(DX)(CX*8), Y15
+	MOVQ    dst+0(FP), CX
+	MOVQ    x+16(FP), DX
+	MOVQ    y+24(FP), BX
+	XORL    SI, SI
+	LEAQ    -8(AX), DI
+	CMPQ    SI, DI
+	JG      scan_unrolled_done
+
+scan_unrolled:
+	VMOVUPD (DX)(SI*8), Y0
+	VMOVUPD (BX)(SI*8), Y1
+	VDIVPD  Y1, Y0, Y0
+	VMOVUPD Y0, (CX)(SI*8)
+	VMOVUPD 32(DX)(SI*8), Y2
+	VMOVUPD 32(BX)(SI*8), Y3
+	VDIVPD  Y3, Y2, Y2
+	VMOVUPD Y2, 32(CX)(SI*8)
+	ADDQ    $0x00000008, SI
+	CMPQ    SI, DI
+	JLE     scan_unrolled
+
+scan_unrolled_done:
+	LEAQ -4(AX), DI
+	CMPQ SI, DI
+	JG   scan_single_done
+
+scan_single:
+	VMOVUPD (DX)(SI*8), Y0
+	VMOVUPD (BX)(SI*8), Y1
+	VDIVPD  Y1, Y0, Y0
+	VMOVUPD Y0, (CX)(SI*8)
+	ADDQ    $0x00000004, SI
+	CMPQ    SI, DI
+	JLE     scan_single
+
+scan_single_done:
+	CMPQ       SI, AX
+	JE         scan_done
+	VMASKMOVPD (DX)(SI*8), Y15, Y0
+	VMASKMOVPD (BX)(SI*8), Y15, Y1
+	VDIVPD     Y1, Y0, Y0
+	VMASKMOVPD Y0, Y15, (CX)(SI*8)
+
+scan_done:
+	VZEROUPPER
+	RET
+
 // func addProductAVX2(c *float64, cStride int, a *float64, b *float64, stride int, depth int, n int)
 // Requires: AVX, FMA3
 TEXT ·addProductAVX2(SB), NOSPLIT, $0-56
@@ -7250,6 +7362,120 @@ below2:
 	VMOVSD (DX)(CX*8), X0
 	VANDPD X14, X0, X0
 	VMOVSD X0, (AX)(CX*8)
+	VZEROUPPER
+	RET
+
+// func multiplyAVX512(dst *float64, n int, x *float64, y *float64)
+// Requires: AVX, AVX512F
+TEXT ·multiplyAVX512(SB), NOSPLIT, $0-32
+	MOVQ  n+8(FP), AX
+	MOVQ  AX, CX
+	ANDL  $0x07, CX
+	MOVL  $0x00000001, DX
+	SHLL  CL, DX
+	DECL  DX
+	KMOVW DX, K1
+	MOVQ  dst+0(FP), CX
+	MOVQ  x+16(FP), DX
+	MOVQ  y+24(FP), BX
+	XORL  SI, SI
+	LEAQ  -16(AX), DI
+	CMPQ  SI, DI
+	JG    scan_unrolled_done
+
+scan_unrolled:
+	VMOVUPD (DX)(SI*8), Z0
+	VMOVUPD (BX)(SI*8), Z1
+	VMULPD  Z1, Z0, Z0
+	VMOVUPD Z0, (CX)(SI*8)
+	VMOVUPD 64(DX)(SI*8), Z2
+	VMOVUPD 64(BX)(SI*8), Z3
+	VMULPD  Z3, Z2, Z2
+	VMOVUPD Z2, 64(CX)(SI*8)
+	ADDQ    $0x00000010, SI
+	CMPQ    SI, DI
+	JLE     scan_unrolled
+
+scan_unrolled_done:
+	LEAQ -8(AX), DI
+	CMPQ SI, DI
+	JG   scan_single_done
+
+scan_single:
+	VMOVUPD (DX)(SI*8), Z0
+	VMOVUPD (BX)(SI*8), Z1
+	VMULPD  Z1, Z0, Z0
+	VMOVUPD Z0, (CX)(SI*8)
+	ADDQ    $0x00000008, SI
+	CMPQ    SI, DI
+	JLE     scan_single
+
+scan_single_done:
+	CMPQ      SI, AX
+	JE        scan_done
+	VMOVUPD.Z (DX)(SI*8), K1, Z0
+	VMOVUPD.Z (BX)(SI*8), K1, Z1
+	VMULPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (CX)(SI*8)
+
+scan_done:
+	VZEROUPPER
+	RET
+
+// func divideAVX512(dst *float64, n int, x *float64, y *float64)
+// Requires: AVX, AVX512F
+TEXT ·divideAVX512(SB), NOSPLIT, $0-32
+	MOVQ  n+8(FP), AX
+	MOVQ  AX, CX
+	ANDL  $0x07, CX
+	MOVL  $0x00000001, DX
+	SHLL  CL, DX
+	DECL  DX
+	KMOVW DX, K1
+	MOVQ  dst+0(FP), CX
+	MOVQ  x+16(FP), DX
+	MOVQ  y+24(FP), BX
+	XORL  SI, SI
+	LEAQ  -16(AX), DI
+	CMPQ  SI, DI
+	JG    scan_unrolled_done
+
+scan_unrolled:
+	VMOVUPD (DX)(SI*8), Z0
+	VMOVUPD (BX)(SI*8), Z1
+	VDIVPD  Z1, Z0, Z0
+	VMOVUPD Z0, (CX)(SI*8)
+	VMOVUPD 64(DX)(SI*8), Z2
+	VMOVUPD 64(BX)(SI*8), Z3
+	VDIVPD  Z3, Z2, Z2
+	VMOVUPD Z2, 64(CX)(SI*8)
+	ADDQ    $0x00000010, SI
+	CMPQ    SI, DI
+	JLE     scan_unrolled
+
+scan_unrolled_done:
+	LEAQ -8(AX), DI
+	CMPQ SI, DI
+	JG   scan_single_done
+
+scan_single:
+	VMOVUPD (DX)(SI*8), Z0
+	VMOVUPD (BX)(SI*8), Z1
+	VDIVPD  Z1, Z0, Z0
+	VMOVUPD Z0, (CX)(SI*8)
+	ADDQ    $0x00000008, SI
+	CMPQ    SI, DI
+	JLE     scan_single
+
+scan_single_done:
+	CMPQ      SI, AX
+	JE        scan_done
+	VMOVUPD.Z (DX)(SI*8), K1, Z0
+	VMOVUPD.Z (BX)(SI*8), K1, Z1
+	VDIVPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (CX)(SI*8)
+
+scan_done:
 	VZEROUPPER
 	RET
 

@@ -99,6 +99,12 @@ func Abs(dst, x []float64) {
 	}
 }
 
+// Multiply sets dst[i] = x[i]·y[i] for every i < len(dst). dst may be x.
+func Multiply(dst, x, y []float64) { multiply(dst, x[:len(dst):len(x)], y[:len(dst):len(y)]) }
+
+// Divide sets dst[i] = x[i]/y[i] for every i < len(dst). dst may be x.
+func Divide(dst, x, y []float64) { divide(dst, x[:len(dst):len(x)], y[:len(dst):len(y)]) }
+
 // Measure returns the norms of x.
 func Measure(x []float64) Norms { return newNorms(measure(x)) }
 

@@ -253,6 +253,28 @@ func BenchmarkFlush(b *testing.B) {
 	})
 }
 
+func TestEntrywise(t *testing.T) {
+	onEverySet(t, func(t *testing.T) {
+		numbers := newArena()
+		for n := range 70 {
+			x, y := numbers.vector(n), numbers.vector(n)
+			for i, v := range y {
+				y[i] = 1 + v*v
+			}
+			requireSame(t, numbers.vector(n), func(dst []float64) { Divide(dst, x, y) }, func(dst []float64) {
+				for i := range dst {
+					dst[i] = x[i] / y[i]
+				}
+			})
+			requireSame(t, x, func(dst []float64) { Multiply(dst, dst, y) }, func(dst []float64) {
+				for i := range dst {
+					dst[i] *= y[i]
+				}
+			})
+		}
+	})
+}
+
 func TestAbs(t *testing.T) {
 	onEverySet(t, func(t *testing.T) {
 		numbers := newArena()

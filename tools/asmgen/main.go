@@ -22,6 +22,8 @@ func main() {
 		w.recur()
 		w.band()
 		w.abs()
+		w.entrywise("multiply", VMULPD)
+		w.entrywise("divide", VDIVPD)
 		w.addProduct()
 		w.substitute()
 		w.dots("dots", "x")

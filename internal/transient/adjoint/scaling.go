@@ -101,8 +101,8 @@ func (s *Solver) Size() float64 {
 // unscale takes a forward and a backward vector to the chain's own variables. Either may be nil.
 func (s *scaling) unscale(u, v []float64) {
 	if s != nil {
-		floats.Div(u, s.d[:len(u)])
-		floats.Mul(v, s.d[:len(v)])
+		kernel.Divide(u, u, s.d)
+		kernel.Multiply(v, v, s.d)
 	}
 }
 

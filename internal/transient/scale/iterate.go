@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/sojourn-go/sojourn/internal/buffer"
+	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/internal/linsolve"
 	"gonum.org/v1/gonum/floats"
 )
@@ -84,7 +85,7 @@ func (e *equation) iterate(ctx context.Context, top, guess float64) (float64, er
 // preconditioner is a symmetric Gauss–Seidel sweep if there are rows, and else the diagonal.
 func (e *equation) correction(dst, x []float64) {
 	exit := e.frame().Exit
-	floats.MulTo(dst, x, e.iteration.scale)
+	kernel.Multiply(dst, x, e.iteration.scale)
 	if e.region == nil {
 		for i, q := range exit {
 			dst[i] /= e.sigma + q

@@ -146,7 +146,7 @@ func (e *elimination) solvePart(dst, b, flow []float64, absorbing bool) {
 			}
 		}
 	} else {
-		s.unscale(flow)
+		s.unscale(flow, flow)
 		if s.frame.Backward {
 			e.factors.Solve(flow, flow)
 		} else {

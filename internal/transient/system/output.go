@@ -150,7 +150,7 @@ func (s *System) weigh(states []int) {
 				gather(weights[n:], derivative, states)
 			}
 		}
-		s.unscale(weights)
+		s.unscale(weights, weights)
 		o := &s.outputs[i]
 		if o.LocalGain = o.Gain; states != nil && !t.Backward && !f.Scaled && r.Kind != Absorbed {
 			o.LocalGain = kernel.Measure(weights[:n]).MaxAbs + o.derived

@@ -6,7 +6,6 @@ import (
 	"github.com/sojourn-go/sojourn/internal/buffer"
 	"github.com/sojourn-go/sojourn/internal/kernel"
 	"github.com/sojourn-go/sojourn/operator"
-	"gonum.org/v1/gonum/floats"
 )
 
 // Scaling is a diagonal change of variables under which errors in norm are small beside
@@ -65,14 +64,14 @@ func (s *System) setScale(states []int) {
 // rescale takes each block of x from the chain's variables to the system's.
 func (s *System) rescale(x []float64) {
 	for n := len(s.scale); n > 0 && len(x) > 0; x = x[n:] {
-		floats.Mul(x[:n], s.scale)
+		kernel.Multiply(x[:n], x, s.scale)
 	}
 }
 
-// unscale undoes rescale.
-func (s *System) unscale(x []float64) {
-	for n := len(s.scale); n > 0 && len(x) > 0; x = x[n:] {
-		floats.Div(x[:n], s.scale)
+// unscale undoes rescale, from x into dst. Without a scaling, dst is x.
+func (s *System) unscale(dst, x []float64) {
+	for n := len(s.scale); n > 0 && len(x) > 0; dst, x = dst[n:], x[n:] {
+		kernel.Divide(dst[:n], x, s.scale)
 	}
 }
 
@@ -136,8 +135,8 @@ func (o similar) Dim() int { return o.a.Dim() }
 
 func (o similar) Apply(dst, x []float64) {
 	s := o.system
-	s.unscaled = append(s.unscaled[:0], x...)
-	s.unscale(s.unscaled)
+	s.unscaled = buffer.Resize(s.unscaled, len(x))
+	s.unscale(s.unscaled, x)
 	o.a.Apply(dst, s.unscaled)
 	s.rescale(dst)
 }
