@@ -100,14 +100,17 @@ func negativeRate(row []operator.Entry, i int) (operator.Entry, bool) {
 // though a small one among larger ones can go unseen.
 func (in *inspector) byProducts(a operator.LinearOperator, generator bool) (float64, []float64, error) {
 	group, n := ranks.Of(a), a.Dim()
+	offset := group.Offset()
 	in.x, in.y, in.size, in.exit = buffer.Resize(in.x, n), buffer.Resize(in.y, n), buffer.Zeros(in.size, n), buffer.Zeros(in.exit, n+1)
 	x, y, size, exit := in.x, in.y, in.size, in.exit[:n] // which is not nil on an empty rank
 	largest, worst, worstAt := 0.0, 0.0, 0
 	product := func() error {
 		a.Apply(y, x)
-		if group.Any(!(kernel.Measure(y).SumAbs <= math.MaxFloat64)) {
+		norms := kernel.Measure(y)
+		if group.Any(!(norms.SumAbs <= math.MaxFloat64)) {
 			return fault.ErrProduct
 		}
+		largest = max(largest, norms.MaxAbs)
 		return nil
 	}
 	for k := range probes {
@@ -115,30 +118,27 @@ func (in *inspector) byProducts(a operator.LinearOperator, generator bool) (floa
 		if err := product(); err != nil {
 			return 0, nil, err
 		}
-		largest = max(largest, group.Max(kernel.Measure(y).MaxAbs))
-		for i, v := range y {
-			exit[i] -= x[i] * v / probes
-			if size[i] = max(size[i], math.Abs(v)); x[i]*v > worst {
-				worst, worstAt = x[i]*v, i
-			}
+		if excess, at := tally(exit, size, x, y); excess > worst {
+			worst, worstAt = excess, at
 		}
 	}
 	for i := range x { // all different, so that no single rate can hide
-		_, x[i] = math.Modf(math.Phi * float64(group.Offset()+i))
+		v := math.Phi * float64(offset+i)
+		x[i] = v - math.Floor(v)
 	}
 	if err := product(); err != nil {
 		return 0, nil, err
 	}
-	largest = max(largest, group.Max(kernel.Measure(y).MaxAbs))
 	for i := range x {
 		x[i] = 1
 	}
 	if err := product(); err != nil {
 		return 0, nil, err
 	}
+	largest = group.Max(largest)
 	var err error
 	if generator && worst > 16*fault.RowSumSlack*largest {
-		err = fmt.Errorf("%w: a rate out of state %d is negative", fault.ErrNotGenerator, group.Offset()+worstAt)
+		err = fmt.Errorf("%w: a rate out of state %d is negative", fault.ErrNotGenerator, offset+worstAt)
 	}
 	for i, sum := range y {
 		// The probes can all miss a row's rates, which then look like rounding.
@@ -155,6 +155,22 @@ func (in *inspector) byProducts(a operator.LinearOperator, generator bool) (floa
 		exit[i] = max(exit[i], s/2)
 	}
 	return 2 * largest, exit, group.Agree(err)
+}
+
+// tally adds the probe x, whose product y is finite, to each state's mean exit rate and greatest
+// size. It returns the greatest xᵢ·yᵢ, if that is positive, and its state.
+func tally(exit, size, x, y []float64) (worst float64, at int) {
+	exit, size, x = exit[:len(y)], size[:len(y)], x[:len(y)]
+	for i, v := range y {
+		v *= x[i]
+		exit[i] -= v / probes
+		// Magnitudes are ordered as their bits are, which compare without a branch.
+		size[i] = math.Float64frombits(max(math.Float64bits(size[i]), math.Float64bits(math.Abs(v))))
+		if v > worst {
+			worst, at = v, i
+		}
+	}
+	return worst, at
 }
 
 // rowSumError says that row i of a sums to sum, and whether its transpose was meant.
