@@ -1,7 +1,6 @@
 package kernel
 
 import (
-	"runtime"
 	"sync/atomic"
 
 	"golang.org/x/sys/cpu"
@@ -69,15 +68,14 @@ func (p *pipeline) Do(_, _ int) {
 	}
 }
 
-// prepareNext prepares one item below the limit, unless one is being prepared. Now and then it
-// yields instead of failing.
+// prepareNext prepares one item below the limit, unless one is being prepared.
 func (p *pipeline) prepareNext(limit int64, look int) bool {
 	i, ok := p.preparing.claim(min(limit, p.prepared.Load()+1))
 	if ok {
 		p.prepare(i)
 		p.prepared.Add(1)
-	} else if look%looks == 0 {
-		runtime.Gosched()
+	} else {
+		wait(look)
 	}
 	return ok
 }

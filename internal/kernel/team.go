@@ -22,6 +22,9 @@ const (
 	// scheduler, about a microsecond, and spins how often an idle helper yields before it
 	// sleeps, some 300 µs: waking it takes longer than the gap between two passes.
 	looks, spins = 1000, 300
+	// patience is how often one looks for the end of a chunk before it first yields; tuned. To yield
+	// is dear for a caller that is locked to its thread, as one from C or MPI is.
+	patience = 500 * looks
 )
 
 // Chunks returns the number of chunks in a vector of length n.
@@ -153,9 +156,14 @@ func (t *Team) run(n int, job Job, backward bool) {
 	t.rouse()
 	t.work(0)
 	for look := 1; t.pending.Load() > 0; look++ {
-		if look%looks == 0 {
-			runtime.Gosched()
-		}
+		wait(look)
+	}
+}
+
+// wait follows a vain look for the end of work that is under way.
+func wait(look int) {
+	if look >= patience && look%looks == 0 {
+		runtime.Gosched()
 	}
 }
 
