@@ -25,9 +25,14 @@ type plant struct {
 
 func (f *plant) between(lo, hi float64) float64 { return lo * math.Pow(hi/lo, f.rng.Float64()) }
 
-func eachPlant(t *testing.T, test func(t *testing.T, f *plant)) {
+// eachPlant tests the first plants, and those of any further seeds that are known to be hard.
+func eachPlant(t *testing.T, test func(t *testing.T, f *plant), hard ...uint64) {
 	t.Parallel()
+	var first []uint64
 	for seed := range *seeds / seedsByPlant {
+		first = append(first, seed)
+	}
+	for _, seed := range append(first, hard...) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			f := &plant{rng: rand.New(rand.NewPCG(seed, 12))}
 			f.tol = f.between(1e-9, 1e-7)
@@ -99,6 +104,7 @@ func TestSettledSolvesCoverTheTruth(t *testing.T) {
 // A distribution is never seen to be steady, nor a reward whose limit depends on the start: the
 // last unit here stays as it is. Both end only by coming near the limit.
 func TestSolvesThatEndAtTheLimitCoverTheTruth(t *testing.T) {
+	const roundsEarly = 1584 // its first step's rounding uses up all that the steps are allowed
 	eachPlant(t, func(t *testing.T, f *plant) {
 		n, time := f.states(), f.between(1e11, 1e13)
 		got, q := make([]float64, n), f.products(operator.HasTranspose)
@@ -116,5 +122,5 @@ func TestSolvesThatEndAtTheLimitCoverTheTruth(t *testing.T) {
 			down, _ := f.units[:len(f.units)-1].LastDownAt(t)
 			return 1 + 2*down
 		})
-	})
+	}, roundsEarly)
 }

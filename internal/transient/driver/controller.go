@@ -28,6 +28,8 @@ const (
 	doomMargin = 16
 	// roundingRoom times the rounding so far is the least level for a derivative.
 	roundingRoom = 4
+	// noiseShare is the share of some rounding below which another error is of no account.
+	noiseShare = 1.0 / 16
 )
 
 // controller shares the tolerance out among the steps. The level is the error allowed in
@@ -74,6 +76,12 @@ func (c *controller) Allowance(tau float64, end []step.Sample) step.Errors {
 		level = max(level, min(c.trend.at(c.d.horizon()), c.d.plan.Tol/64))
 	}
 	return step.Errors{Truncation: truncation, Rounding: 2 * c.exacting() * c.share(tau, level)}
+}
+
+// mostUnrest returns the most that x may yet move, and be taken for steady over a time tau. What is
+// small beside the rounding so far is never worth more steps, which would round as well.
+func (c *controller) mostUnrest(tau float64) float64 {
+	return max(c.Allowance(tau, nil).Truncation/2, noiseShare*c.d.ledger.rounding/c.exacting())
 }
 
 // exacting returns how many times more truncation costs than rounding.
@@ -131,7 +139,7 @@ func (c *controller) glance() float64 {
 // Accept implements [step.Controller]. A leak within the step's own errors may be noise.
 func (c *controller) Accept(tau float64, x []float64, end []step.Sample, errs step.Errors) bool {
 	suggested := c.suggest(tau, end)
-	if !c.d.system.Contains(x, max(c.share(tau, c.level(suggested, tau)), errs.Rounding/16/c.exacting())+errs.Truncation) {
+	if !c.d.system.Contains(x, max(c.share(tau, c.level(suggested, tau)), noiseShare*errs.Rounding/c.exacting())+errs.Truncation) {
 		return false
 	}
 	if errs.Rounding > 0 {
