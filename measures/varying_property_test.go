@@ -11,6 +11,7 @@ import (
 	"github.com/sojourn-go/sojourn/internal/testmat"
 	"github.com/sojourn-go/sojourn/measures"
 	"github.com/sojourn-go/sojourn/operator"
+	"github.com/sojourn-go/sojourn/structured"
 )
 
 // clocks are factors on [0, 1] whose integral is 1, with their breaks.
@@ -81,4 +82,19 @@ func TestErrorCoversTheTruthWhereRatesVary(t *testing.T) {
 			}
 		})
 	}
+}
+
+// Near 0 a power rounds by some |ln t| roundoffs. That is more than this tolerance can bear on a
+// value so small, and shorter steps do not mend it.
+func TestStepsDoNotCrawlOverTheRoundingOfAFactor(t *testing.T) {
+	t.Parallel()
+	const failures, shape = 100, 0.7
+	q := must(structured.NewBirthDeath([]float64{failures}, []float64{0}))
+	hazard := measures.Term{Q: q, Factor: func(t float64) float64 { return shape * math.Pow(t, shape-1) }}
+	c := varyingChain(t, unit(2, 0), nil, &measures.Settings{Tol: 2e-11}, hazard)
+	e, err := c.Evaluate(t.Context(), measures.Reliability(below(1)), 1)
+	require.True(t, err == nil || errors.Is(err, measures.ErrAccuracy), "%v", err)
+	covers(t, math.Exp(-failures), e, 1e-14)
+	require.Less(t, e.Error, 1e-8*e.Value)
+	require.Less(t, e.Products, 500000)
 }

@@ -27,6 +27,7 @@ const (
 func (c *course) misfit(a *attempt) (found errs, greatest float64, ok bool) {
 	c.outright, ok = buffer.Zeros(c.outright, len(a.fits)), true
 	h, parts, spare := a.length(), 0.0, mostJumps(c.plan.Level)
+	budget := max(c.plan.Relative, c.ledger.relative) // see overdraft
 	for p, fit := range a.fits {
 		if fit.misfit == 0 {
 			continue
@@ -39,7 +40,7 @@ func (c *course) misfit(a *attempt) (found errs, greatest float64, ok bool) {
 		slip := spare * fit.misfit * h / (c.typical[p] * max(a.from, a.to))
 		noise := (a.forced || fit.misfit <= fit.noise) && fit.greatest <= singularRatio*c.typical[p]
 		switch {
-		case max(relative/a.allowed.relative, part*spare/c.plan.Relative) <= misfitShare:
+		case max(relative/a.allowed.relative, part*spare/budget) <= misfitShare:
 			found.relative, parts = found.relative+relative, parts+part
 		case noise && slip <= max(a.allowed.relative, spare*factorRounding):
 			found.relative += min(relative, 2*defect) + slip
