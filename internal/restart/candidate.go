@@ -21,6 +21,8 @@ const (
 	lastResort = 2
 	// skewMargin is the room that a skew cycle must leave to later ones.
 	skewMargin = 1.5
+	// agreement is the ratio within which two cycles agree on the size of the probes.
+	agreement = 1.5
 	// stretch is by how much a slice may exceed the hint, so as to reach the end.
 	stretch = 1.3
 	// shortestSlice is the part of the span below which no slice is tried.
@@ -51,6 +53,8 @@ type candidate struct {
 	allowed      float64 // to rounding
 	truncation   float64
 	cycles       int
+	// suggested is the rounding that end allows, and earned the same if end can be trusted, else 0.
+	suggested, earned float64
 }
 
 // fate is what a cycle does to a candidate.
@@ -125,7 +129,7 @@ func (e *Engine) converges(tau float64) bool {
 // enter makes c a candidate of length tau if it survives the first cycle.
 func (e *Engine) enter(c *candidate, tau float64) fate {
 	c.rule.reset(tau, 1, min(max(e.size/statesPerNode, fewNodes), manyNodes))
-	c.rounding = 0
+	c.rounding, c.suggested, c.earned = 0, 0, 0
 	c.end = buffer.Zeros(c.end, len(e.p.Probes))
 	outcome := e.feed(c, len(e.live) == 0)
 	if outcome == survives {
@@ -142,6 +146,7 @@ func (e *Engine) feed(c *candidate, longest bool) fate {
 	}
 	u := &e.update
 	_, c.allowed = e.p.Judge.Allowance(c.rule.tau, nil)
+	c.allowed = max(c.allowed, c.earned)
 	limit, rounding := c.allowed, e.beta*u.rounding
 	if k == 0 && !e.basis.Invariant() && e.shift == 0 {
 		limit *= firstShare
@@ -174,7 +179,8 @@ func (e *Engine) settle() {
 	}
 	vetoed := 0
 	for i, c := range e.live {
-		allowed, _ := e.p.Judge.Allowance(c.rule.tau, c.end)
+		allowed, rounding := e.p.Judge.Allowance(c.rule.tau, c.end)
+		c.earn(rounding)
 		if c.truncation = e.truncation(c.rule.tau, allowed); !(c.truncation <= allowed) {
 			continue
 		}
@@ -190,6 +196,15 @@ func (e *Engine) settle() {
 		}
 	}
 	e.live = slices.Delete(e.live, 0, vetoed)
+}
+
+// earn notes the rounding that the probes so far allow. It counts once two cycles roughly agree on
+// it, but not if they do so exactly: wild probes then have met a limit of the judge's.
+func (c *candidate) earn(rounding float64) {
+	least, most := min(rounding, c.suggested), max(rounding, c.suggested)
+	if c.suggested, c.earned = rounding, 0; least < most && most < agreement*least {
+		c.allowed, c.earned = max(c.allowed, least), least
+	}
 }
 
 // observe adds the pending update to the probes at the end.
