@@ -131,7 +131,7 @@ func WindowLimit(p Plan, f Facts, fraction float64) (states, entries int) {
 	}
 	n, small := f.States, smallChain
 	if f.has(operator.HasTransposeRange) && f.Jumps < copyJumps {
-		small = min(max(n/2, step.LargestDense+2), small)
+		small = step.LargestDense + 2
 	}
 	states, entries = max(n/4, min(n+2, small)), max(n/4, 400000)
 	if fraction >= 1.0/64 { // it has lasted, and may not grow much more
