@@ -96,6 +96,8 @@ func (p *expander) expand(ctx context.Context, e *expansion, x []float64, span f
 		p.centre(p.slope, b)
 	}
 	beta, err := e.basis.Start(f.Op, p.slope, p.settings)
+	e.basis.Hold()
+	defer e.basis.Release()
 	size := f.Norm(x)
 	for e.unit = beta / f.Rate; err == nil; {
 		next := e.basis.Len() + checkEvery
