@@ -78,10 +78,14 @@ func (c *controller) Allowance(tau float64, end []step.Sample) step.Errors {
 	return step.Errors{Truncation: truncation, Rounding: 2 * c.exacting() * c.share(tau, level)}
 }
 
-// mostUnrest returns the most that x may yet move, and be taken for steady over a time tau. What is
-// small beside the rounding so far is never worth more steps, which would round as well.
+// mostUnrest returns the most that x may yet move, and be taken for steady over a time tau. Its distance
+// from a limit that was found otherwise holds the rounding so far, which more steps only add to.
 func (c *controller) mostUnrest(tau float64) float64 {
-	return max(c.Allowance(tau, nil).Truncation/2, noiseShare*c.d.ledger.rounding/c.exacting())
+	most := c.Allowance(tau, nil).Truncation / 2
+	if c.d.system.Task().Limit != nil {
+		most = max(most, noiseShare*c.d.ledger.rounding/c.exacting())
+	}
+	return most
 }
 
 // exacting returns how many times more truncation costs than rounding.
